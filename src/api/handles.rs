@@ -1,0 +1,162 @@
+//! The live objects that hosts know by number. A number is never used twice, so a stale one is an
+//! error and never somebody else's object.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use serde::Serialize;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+use super::callbacks;
+use crate::{
+    client::Client,
+    error::{Error, ErrorCode, Result},
+    relay::Relay,
+    runtime,
+};
+
+pub(crate) const LIBRARY: u64 = 0;
+pub(super) const CLOSE: &str = "handle.close";
+pub(super) const CLOSE_DOC: &str = "Closes a client, a relay or a subscription, or cancels a call. For a client or a \
+    relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
+    waits, for up to five seconds and not from inside a callback, until the listeners have been released.";
+/// A listener may be stuck on a lock that the closer holds, so the wait for it is bounded.
+const LISTENER_PATIENCE: Duration = Duration::from_secs(5);
+
+/// The last number handed out, and the objects.
+static HANDLES: Mutex<(u64, BTreeMap<u64, Object>)> = Mutex::new((LIBRARY, BTreeMap::new()));
+
+pub(crate) struct OpenClient {
+    pub client: Client,
+    /// The threads of its subscriptions.
+    pub(super) listeners: TaskTracker,
+}
+
+#[derive(Clone)]
+pub(super) enum Object {
+    Client(Arc<OpenClient>),
+    Relay(Arc<Relay>),
+    Subscription { stop: CancellationToken, thread: TaskTracker },
+    Call(CancellationToken),
+}
+
+/// A tracker whose `wait` ends whenever it has no threads left.
+pub(super) fn tracker() -> TaskTracker {
+    let tracker = TaskTracker::new();
+    tracker.close();
+    tracker
+}
+
+fn stale(handle: u64) -> Error {
+    Error::new(ErrorCode::InvalidHandle, format!("the handle {handle} is closed, or never existed"))
+}
+
+pub(super) fn insert(object: Object) -> u64 {
+    let (last, objects) = &mut *HANDLES.lock();
+    *last += 1;
+    objects.insert(*last, object);
+    *last
+}
+
+pub(super) fn get(handle: u64) -> Result<Object> {
+    runtime::check_process()?;
+    HANDLES.lock().1.get(&handle).cloned().ok_or_else(|| stale(handle))
+}
+
+fn remove(handle: u64) -> Result<Object> {
+    runtime::check_process()?;
+    HANDLES.lock().1.remove(&handle).ok_or_else(|| stale(handle))
+}
+
+pub(crate) fn client(handle: u64) -> Result<Arc<OpenClient>> {
+    match get(handle)? {
+        Object::Client(open) => Ok(open),
+        _ => Err(Error::new(ErrorCode::InvalidHandle, format!("the handle {handle} is not a client's"))),
+    }
+}
+
+/// Lets go of a handle without waiting. A client or a relay closes once its last call has ended.
+pub(crate) fn forget(handle: u64) {
+    let _ = remove(handle);
+}
+
+pub(crate) fn cancel(handle: u64) {
+    if let Ok(Object::Call(call)) = get(handle) {
+        call.cancel();
+    }
+}
+
+pub(crate) async fn close(handle: u64) -> Result<()> {
+    if handle == LIBRARY {
+        return Err(Error::new(ErrorCode::InvalidHandle, "handle 0 is the library and cannot be closed"));
+    }
+    let may_wait = !callbacks::is_inside();
+    let listeners = match remove(handle)? {
+        Object::Client(open) => {
+            open.client.shutdown().await;
+            open.listeners.clone()
+        }
+        Object::Subscription { stop, thread } => {
+            stop.cancel();
+            thread
+        }
+        Object::Relay(relay) => {
+            relay.shutdown().await;
+            return Ok(());
+        }
+        Object::Call(call) => {
+            call.cancel();
+            return Ok(());
+        }
+    };
+    if may_wait {
+        runtime::within(LISTENER_PATIENCE, listeners.wait()).await?;
+    }
+    Ok(())
+}
+
+/// An object that an operation opens, and that JSON shows by its handle.
+pub(crate) trait Track {
+    type Reply: Serialize + schemars::JsonSchema;
+
+    fn track(self) -> Self::Reply;
+}
+
+/// An open client.
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct ClientHandle {
+    /// What to call its methods on, until `handle.close`.
+    pub handle: u64,
+}
+
+/// A running relay.
+#[derive(Serialize, schemars::JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct RelayHandle {
+    /// What to call `handle.close` on.
+    pub handle: u64,
+    /// The URL that clients use. The same folder, host and port give the same URL.
+    pub url: String,
+    /// The URLs of its listeners for Ixian clients. This version has none.
+    pub ixian_urls: Vec<String>,
+}
+
+impl Track for Client {
+    type Reply = ClientHandle;
+
+    fn track(self) -> ClientHandle {
+        ClientHandle { handle: insert(Object::Client(Arc::new(OpenClient { client: self, listeners: tracker() }))) }
+    }
+}
+
+impl Track for Relay {
+    type Reply = RelayHandle;
+
+    fn track(self) -> RelayHandle {
+        RelayHandle {
+            url: self.url().to_owned(),
+            ixian_urls: Vec::new(),
+            handle: insert(Object::Relay(Arc::new(self))),
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! The outer API. `table` declares each operation once; `typed`, `dispatch` and `schema` make the
+//! Rust methods, the JSON calls and the OpenRPC document from it, and `ffi` the UniFFI exports.
+
+pub(crate) mod callbacks;
+pub(crate) mod dispatch;
+pub(crate) mod handles;
+mod json;
+pub(crate) mod library;
+pub(crate) mod log;
+mod schema;
+pub(crate) mod stateless;
+pub(crate) mod subscriptions;
+pub(crate) mod table;
+pub(crate) mod typed;

@@ -1,0 +1,4 @@
+//! The operations that need no account: Ixian's cryptography and addresses.
+
+pub(crate) mod address;
+pub(crate) mod crypto;

@@ -1,0 +1,48 @@
+//! The Rust API, made from the table.
+
+use super::{
+    callbacks, library, log,
+    stateless::{address, crypto},
+    table::operations,
+};
+use crate::{
+    client::{contacts, events, identity, messages, network},
+    relay, runtime, *,
+};
+
+macro_rules! run {
+    (inline $work:path, $($params:expr)?) => { $work($($params)?) };
+    (blocking $work:path, $($params:expr)?) => { runtime::blocking(move || $work($($params)?)).await };
+    (awaited $work:path, $($argument:expr),*) => { $work($($argument),*).await };
+    (stored $work:path, $client:expr $(, $params:expr)?) => { $client.run(move |account| $work(account $(, $params)?)).await };
+}
+
+macro_rules! functions {
+    ($($(#[$doc:meta])+ $name:literal $function:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)*) => {$(
+        $(#[$doc])+
+        pub async fn $function($(params: $params)?) -> Result<$result> {
+            runtime::check_process()?;
+            run!($mode $work, $(std::convert::identity::<$params>(params))?)
+        }
+    )*};
+}
+
+macro_rules! typed_api {
+    (
+        library { $($library:tt)* }
+        openers { $($openers:tt)* }
+        client { $($(#[$doc:meta])+ $name:literal $method:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)* }
+    ) => {
+        functions! { $($library)* $($openers)* }
+
+        impl Client {$(
+            $(#[$doc])+
+            pub async fn $method(&self $(, params: $params)?) -> Result<$result> {
+                runtime::check_process()?;
+                run!($mode $work, self $(, std::convert::identity::<$params>(params))?)
+            }
+        )*}
+    };
+}
+
+operations!(typed_api);

@@ -1,0 +1,102 @@
+//! `hushwire relay`.
+
+use std::io::Write;
+
+use clap::ValueEnum;
+use hushwire::{Event, LogLevel, LogLevelParams, RelayParams};
+
+use crate::{Outcome, say};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The folder for the relay's key and its mail
+    #[arg(long, value_name = "DIR")]
+    data_dir: String,
+    /// The IP address and port to listen on
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7447")]
+    listen: String,
+    /// The name or address by which clients reach this machine, for the URL [default: the address listened on]
+    #[arg(long)]
+    host: Option<String>,
+    /// How long mail is kept unread [default: 21]
+    #[arg(long, value_name = "DAYS", value_parser = clap::value_parser!(u32).range(1..))]
+    retention_days: Option<u32>,
+    /// Messages from contacts in one mailbox [default: 100000]
+    #[arg(long, value_name = "COUNT")]
+    mailbox_messages: Option<u64>,
+    /// The same in bytes [default: 1 GiB]
+    #[arg(long, value_name = "BYTES")]
+    mailbox_bytes: Option<u64>,
+    /// Messages from strangers in one mailbox [default: 1000]
+    #[arg(long, value_name = "COUNT")]
+    stranger_messages: Option<u64>,
+    /// The same in bytes [default: 64 MiB]
+    #[arg(long, value_name = "BYTES")]
+    stranger_bytes: Option<u64>,
+    /// The size of the whole store [default: 64 GiB]
+    #[arg(long, value_name = "BYTES")]
+    relay_bytes: Option<u64>,
+    /// How much to log on standard error
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: Verbosity,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Verbosity {
+    Error,
+    Info,
+    Debug,
+}
+
+pub async fn run(arguments: Arguments) -> Outcome {
+    let level = match arguments.log {
+        Verbosity::Error => LogLevel::Error,
+        Verbosity::Info => LogLevel::Info,
+        Verbosity::Debug => LogLevel::Debug,
+    };
+    hushwire::library_set_log_level(LogLevelParams { level }).await?;
+    let mut log = hushwire::log_events()?;
+    tokio::spawn(async move {
+        while let Some(event) = log.next().await {
+            if let Event::Log { level, text, .. } = event {
+                let _ = writeln!(std::io::stderr(), "{level:?}: {text}");
+            }
+        }
+    });
+
+    let interrupted = interruption()?;
+    let relay = hushwire::relay_start(RelayParams {
+        data_dir: arguments.data_dir,
+        listen: Some(arguments.listen),
+        host: arguments.host,
+        retention_ms: arguments.retention_days.map(|days| u64::from(days) * 24 * 3600 * 1000),
+        mailbox_messages: arguments.mailbox_messages,
+        mailbox_bytes: arguments.mailbox_bytes,
+        stranger_messages: arguments.stranger_messages,
+        stranger_bytes: arguments.stranger_bytes,
+        relay_bytes: arguments.relay_bytes,
+    })
+    .await?;
+    say(relay.url())?;
+    interrupted.await;
+    relay.shutdown().await;
+    Ok(())
+}
+
+/// The handlers are in place when this returns, so a signal right after the URL is not missed.
+#[cfg(unix)]
+fn interruption() -> Outcome<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn interruption() -> Outcome<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

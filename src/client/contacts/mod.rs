@@ -1,0 +1,91 @@
+//! Contacts as the user sees them. The handshake behind them is `session`'s.
+
+pub(crate) mod ops;
+mod rules;
+#[cfg(test)]
+mod tests;
+
+use crate::record::{choice, params, record};
+
+choice! {
+    /// How far a contact has come.
+    #[serde(rename_all = "camelCase")]
+    pub enum ContactState {
+        /// This account has asked, and has no answer yet.
+        Outgoing,
+        /// It has asked, and waits for `contacts.accept` or `contacts.decline`.
+        Incoming,
+        /// This account has accepted, and waits for the other side to come online.
+        Connecting,
+        /// Messages flow.
+        Connected,
+        /// Everything from it is dropped.
+        Blocked,
+    }
+}
+
+record! {
+    /// Someone this account talks to, has asked, was asked by, or has blocked.
+    pub struct Contact {
+        /// Its address, which is also the id of the conversation with it.
+        address: String,
+        /// How far it has come.
+        state: ContactState,
+        /// Whether the session has a double ratchet. It always has between two hushwire peers.
+        ratchet: bool,
+        /// Its contact string.
+        contact: String,
+        /// When it was added or first asked.
+        added_at: u64,
+    }
+}
+
+record! {
+    /// Contacts, oldest first.
+    pub struct Contacts {
+        /// The contacts.
+        contacts: Vec<Contact>,
+    }
+}
+
+record! {
+    /// What two people compare, in person or on a call, to be sure that each has the other's key.
+    pub struct SafetyNumber {
+        /// Twelve groups of five digits. It is the same on both sides, and never changes.
+        number: String,
+    }
+}
+
+params! {
+    /// Whom to ask.
+    pub struct AddContactParams {
+        /// A contact string, or the bare address of someone on this account's home relay.
+        contact: String,
+    }
+}
+
+params! {
+    /// One contact.
+    pub struct ContactParams {
+        /// Its address or its contact string.
+        address: String,
+    }
+}
+
+params! {
+    /// Whom to remove.
+    pub struct RemoveContactParams {
+        /// Its address or its contact string.
+        address: String,
+        /// Whether the conversation goes too.
+        delete_history: bool = false,
+    }
+}
+
+params! {
+    /// Which contacts to list.
+    pub struct ListContactsParams {
+        /// Only those in this state. Without it, all but the blocked ones.
+        state: Option<ContactState> = None,
+    }
+}

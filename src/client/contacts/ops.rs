@@ -1,0 +1,129 @@
+//! `contacts.*`.
+
+use super::{
+    AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
+    SafetyNumber,
+    rules::{self, state, view},
+};
+use crate::{
+    client::{
+        Account, messages,
+        session::{Peer, Standing},
+    },
+    crypto::address::Address,
+    error::{Error, ErrorCode, Result},
+    wire::link::url::{RelayUrl, parse_contact},
+};
+
+/// Someone other than this account.
+fn parse_other(account: &Account, text: &str, name: &str) -> Result<(Address, Option<RelayUrl>)> {
+    let (address, relay) = parse_contact(text).map_err(|failure| failure.at(name))?;
+    if address == account.keys.address {
+        return Err(Error::invalid(format!("{name} is this account's own address")));
+    }
+    Ok((address, relay))
+}
+
+fn known(account: &mut Account, text: &str) -> Result<(Address, ContactState)> {
+    let (address, _) = parse_other(account, text, "address")?;
+    Ok((address, state(account.peer(&address)?)))
+}
+
+fn refuse<T>(detail: &str) -> Result<T> {
+    Err(Error::new(ErrorCode::NotAllowed, detail))
+}
+
+const BLOCKED: &str = "the contact is blocked; use `contacts.unblock` first";
+
+fn approve(account: &mut Account, address: &Address) -> Result<Contact> {
+    account.change_peer(address, |peer, cx| peer.approve(cx).map(|()| view(peer)))
+}
+
+pub(crate) fn add(account: &mut Account, params: AddContactParams) -> Result<Contact> {
+    let (address, relay) = parse_other(account, &params.contact, "contact")?;
+    let Some(peer) = account.find_peer(&address)? else {
+        account.add_peer(address, relay.unwrap_or_else(|| account.keys.home().clone()), Standing::Approved)?;
+        return approve(account, &address);
+    };
+    match (state(peer), relay.filter(|relay| *relay != peer.relay)) {
+        (ContactState::Blocked, _) => refuse(BLOCKED),
+        // A request says where its sender lives, and the sender signed that.
+        (ContactState::Incoming, _) | (ContactState::Outgoing, None) => approve(account, &address),
+        (ContactState::Connecting | ContactState::Connected, None) => Ok(view(peer)),
+        (_, Some(moved)) => account.change_peer(&address, |peer, cx| {
+            peer.relay = moved;
+            peer.send_request(cx).map(|()| view(peer))
+        }),
+    }
+}
+
+pub(crate) fn accept(account: &mut Account, params: ContactParams) -> Result<Contact> {
+    match known(account, &params.address)? {
+        (address, ContactState::Incoming) => approve(account, &address),
+        (address, ContactState::Connecting | ContactState::Connected) => account.peer(&address).map(view),
+        (_, ContactState::Outgoing) => refuse("this account is the one that asked; the other side must accept"),
+        (_, ContactState::Blocked) => refuse(BLOCKED),
+    }
+}
+
+pub(crate) fn decline(account: &mut Account, params: ContactParams) -> Result<()> {
+    match known(account, &params.address)? {
+        (address, ContactState::Incoming) => account.remove_peer(&address),
+        _ => refuse("no request from that address is waiting; `contacts.remove` ends a contact"),
+    }
+}
+
+pub(crate) fn block(account: &mut Account, params: ContactParams) -> Result<Contact> {
+    let (address, relay) = parse_other(account, &params.address, "address")?;
+    if account.find_peer(&address)?.is_none() {
+        let relay = relay.unwrap_or_else(|| account.keys.home().clone());
+        account.add_peer(address, relay, Standing::Blocked { was_approved: false })?;
+    }
+    account.scrub_now();
+    account.change_peer(&address, |peer, cx| peer.block(cx).map(|()| view(peer)))
+}
+
+pub(crate) fn unblock(account: &mut Account, params: ContactParams) -> Result<()> {
+    let (address, _) = known(account, &params.address)?;
+    match account.peer(&address)?.standing {
+        Standing::Blocked { was_approved: true } => approve(account, &address).map(drop),
+        Standing::Blocked { was_approved: false } => account.remove_peer(&address),
+        Standing::Approved | Standing::Asking { .. } => Ok(()),
+    }
+}
+
+pub(crate) fn remove(account: &mut Account, params: RemoveContactParams) -> Result<()> {
+    let (address, _) = parse_other(account, &params.address, "address")?;
+    // The history of a contact that was removed earlier can still be deleted.
+    let had_history = params.delete_history && messages::rules::erase(account, &address)?;
+    if !had_history || account.find_peer(&address)?.is_some() {
+        account.remove_peer(&address)?;
+    }
+    account.scrub_now();
+    Ok(())
+}
+
+pub(crate) fn reset(account: &mut Account, params: ContactParams) -> Result<Contact> {
+    match known(account, &params.address)? {
+        (_, ContactState::Incoming) => refuse("the contact's request is still waiting; accept it instead"),
+        (_, ContactState::Blocked) => refuse(BLOCKED),
+        (address, _) => account.change_peer(&address, |peer, cx| peer.send_request(cx).map(|()| view(peer))),
+    }
+}
+
+pub(crate) fn get(account: &mut Account, params: ContactParams) -> Result<Contact> {
+    let (address, _) = known(account, &params.address)?;
+    account.peer(&address).map(view)
+}
+
+pub(crate) fn list(account: &mut Account, params: ListContactsParams) -> Result<Contacts> {
+    let wanted =
+        |peer: &Peer| params.state.map_or(state(peer) != ContactState::Blocked, |wanted| state(peer) == wanted);
+    let contacts = account.view_peers(|peer| wanted(peer).then(|| view(peer)))?;
+    Ok(Contacts { contacts: contacts.into_iter().flatten().collect() })
+}
+
+pub(crate) fn safety_number(account: &mut Account, params: ContactParams) -> Result<SafetyNumber> {
+    let (address, _) = known(account, &params.address)?;
+    Ok(SafetyNumber { number: rules::safety_number(&account.keys.address, &address) })
+}

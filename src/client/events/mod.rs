@@ -1,0 +1,162 @@
+//! What a client tells its app, and the queues that carry it.
+
+mod queue;
+
+use std::time::Duration;
+
+use serde::{Serialize, Serializer, ser::Error as _};
+
+use super::{
+    Client,
+    messages::{Message, MessageStatus},
+};
+use crate::{
+    error::{Error, Result},
+    record::{choice, params},
+    runtime,
+};
+pub use queue::Events;
+pub(crate) use queue::Hub;
+
+choice! {
+    /// How much the library logs. Each level includes those before it.
+    #[derive(Default)]
+    #[serde(rename_all = "camelCase")]
+    pub enum LogLevel {
+        /// Nothing.
+        Off,
+        /// Faults of the store or the library.
+        Error,
+        /// Faults that the library works around.
+        Warn,
+        /// Links and relays that come and go.
+        #[default]
+        Info,
+        /// Each envelope that is dropped, with the reason.
+        Debug,
+        /// Each batch.
+        Trace,
+    }
+}
+
+/// Something that happened. Nothing durable exists only as an event: the `list` methods have it too.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
+#[cfg_attr(feature = "uniffi", derive(uniffi::Enum))]
+#[serde(tag = "type", rename_all_fields = "camelCase")]
+pub enum Event {
+    /// The link to the home relay came up, went down, or failed in a new way.
+    #[serde(rename = "network.health")]
+    NetworkHealth {
+        /// Whether the account is logged in at its home relay.
+        healthy: bool,
+        /// Why not, unless the network was stopped on purpose.
+        error: Option<Error>,
+    },
+    /// Someone asks to be a contact.
+    #[serde(rename = "contact.requested")]
+    ContactRequested {
+        /// Who asks.
+        address: String,
+    },
+    /// A session with a contact began: the first one, or a new one after a reset or a restored copy.
+    #[serde(rename = "contact.connected")]
+    ContactConnected {
+        /// The contact.
+        address: String,
+    },
+    /// What is queued for a contact cannot leave yet. The client keeps trying.
+    #[serde(rename = "contact.unreachable")]
+    ContactUnreachable {
+        /// The contact.
+        address: String,
+        /// What stands in the way.
+        error: Error,
+    },
+    /// A message arrived and is stored.
+    #[serde(rename = "message.received")]
+    MessageReceived {
+        /// The message.
+        message: Message,
+    },
+    /// An outgoing message moved on. A step may be skipped, but none is ever taken back.
+    #[serde(rename = "message.status")]
+    MessageStatus {
+        /// Its conversation.
+        conversation: String,
+        /// Its id.
+        id: String,
+        /// Where it stands now.
+        status: MessageStatus,
+    },
+    /// A stored message changed.
+    #[serde(rename = "message.updated")]
+    MessageUpdated {
+        /// The message as it is now.
+        message: Message,
+    },
+    /// An envelope did not open: it was forged, or one side is a restored copy. A new session starts
+    /// by itself, and the sender then sends again what was not acknowledged.
+    #[serde(rename = "message.undecryptable")]
+    MessageUndecryptable {
+        /// The conversation that it claimed to belong to.
+        conversation: String,
+    },
+    /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
+    #[serde(rename = "events.lagged")]
+    EventsLagged {
+        /// How many are gone.
+        dropped: u64,
+    },
+    /// A line of the library's log. Only a subscription to handle 0 gets these.
+    #[serde(rename = "log")]
+    Log {
+        /// How much it matters.
+        level: LogLevel,
+        /// The module that wrote it.
+        target: String,
+        /// The line. It holds no secret, message text or address.
+        text: String,
+    },
+    /// A kind of event that is newer than this enum. In JSON it appears as itself.
+    #[serde(untagged)]
+    #[schemars(skip)]
+    Other {
+        /// Its `type`.
+        #[serde(skip)]
+        r#type: String,
+        /// The whole event.
+        #[serde(flatten, serialize_with = "as_object")]
+        json: String,
+    },
+}
+
+fn as_object<S: Serializer>(json: &str, serializer: S) -> Result<S::Ok, S::Error> {
+    serde_json::from_str::<serde_json::Value>(json).map_err(S::Error::custom)?.serialize(serializer)
+}
+
+params! {
+    /// How long to wait.
+    pub struct WaitParams {
+        /// The longest wait.
+        timeout_ms: u64,
+    }
+}
+
+pub(crate) async fn next(client: &Client, params: WaitParams) -> Result<Option<Event>> {
+    let next = async { client.pull.lock().await.next().await.ok_or_else(Error::closed) };
+    runtime::within(Duration::from_millis(params.timeout_ms), next).await?.transpose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_kind_of_event_is_itself_in_json() {
+        let json = r#"{"size":3,"type":"later.kind"}"#;
+        assert_eq!(
+            serde_json::to_string(&Event::Other { r#type: "later.kind".into(), json: json.into() }).unwrap(),
+            json
+        );
+    }
+}

@@ -1,0 +1,100 @@
+//! The secrets of an account, and all that is derived from them.
+
+use once_cell::unsync::OnceCell;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    crypto::{
+        address::Address,
+        device::{Certificate, DeviceKey},
+        rsa::PrivateKey,
+        seal::Key,
+    },
+    error::{Error, Result},
+    net::link::Credentials,
+    record::Bytes,
+    wire::{
+        link::{
+            token::{Token, TokenId},
+            url::RelayUrl,
+        },
+        pack,
+        peer::Grant,
+    },
+};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Keys {
+    pub address: Address,
+    private_key: Bytes,
+    /// The root of the device key, the deposit tokens and the tickets.
+    secret: Key,
+    certificate: Certificate,
+    home: RelayUrl,
+    other_relays: Vec<RelayUrl>,
+    /// Parsed on first use, since only a handshake needs it.
+    #[serde(skip)]
+    rsa: OnceCell<PrivateKey>,
+}
+
+fn device_key(secret: &Key) -> DeviceKey {
+    DeviceKey::from_seed(&secret.derive(&[b"device key"]).0)
+}
+
+impl Keys {
+    pub fn new(private_key: Bytes, home: RelayUrl, other_relays: Vec<RelayUrl>) -> Result<Self> {
+        let (rsa, secret) = (PrivateKey::parse(&private_key)?, Key::random());
+        let (address, certificate) = (rsa.public().address()?, device_key(&secret).certify(&rsa)?);
+        Ok(Self { address, private_key, secret, certificate, home, other_relays, rsa: rsa.into() })
+    }
+
+    pub fn rsa(&self) -> Result<&PrivateKey> {
+        self.rsa
+            .get_or_try_init(|| PrivateKey::parse(&self.private_key).map_err(|_| Error::damaged("the identity key")))
+    }
+
+    pub fn public_key(&self) -> &Bytes {
+        &self.certificate.public_key
+    }
+
+    pub fn home(&self) -> &RelayUrl {
+        &self.home
+    }
+
+    /// Home first.
+    pub fn relays(&self) -> Vec<RelayUrl> {
+        std::iter::once(&self.home).chain(&self.other_relays).cloned().collect()
+    }
+
+    /// Each relay has its own, so that one cannot make tokens for another.
+    fn token_key(&self, relay: &RelayUrl) -> Key {
+        self.secret.derive(&[b"token key", relay.to_string().as_bytes()])
+    }
+
+    pub fn credentials(&self, relay: &RelayUrl) -> Credentials {
+        Credentials {
+            certificate: self.certificate.clone(),
+            device: device_key(&self.secret),
+            token_key: self.token_key(relay),
+        }
+    }
+
+    /// It follows from the address, so a restored store can revoke a token that it does not remember.
+    pub fn token_id(&self, holder: &Address) -> TokenId {
+        TokenId::from_le_bytes(self.secret.hash(&[b"token id", holder.as_bytes()]))
+    }
+
+    pub fn grant(&self, holder: &Address, holder_relay: &RelayUrl) -> Result<Grant> {
+        let ticket = self.secret.derive(&[b"ticket"]).seal(holder.as_bytes(), &pack::encode(holder_relay)?)?.into();
+        Ok(Grant {
+            relay: self.home.clone(),
+            token: Token::issue(&self.token_key(&self.home), self.token_id(holder)),
+            ticket,
+        })
+    }
+
+    /// The holder's relay, if this account gave it this ticket.
+    pub fn redeem(&self, holder: &Address, ticket: &[u8]) -> Option<RelayUrl> {
+        pack::decode(&self.secret.derive(&[b"ticket"]).open(holder.as_bytes(), ticket)?).ok()
+    }
+}

@@ -1,0 +1,62 @@
+//! An account's own keys and relays, and creating and opening it.
+
+mod keys;
+pub(crate) mod ops;
+
+use crate::record::{Bytes, params, record};
+pub(super) use keys::Keys;
+
+params! {
+    /// A new account.
+    pub struct CreateParams {
+        /// A folder for this account alone. It is made if it is missing.
+        data_dir: String,
+        /// The URLs of the relays to fetch mail from. The first is home, and goes into the contact string.
+        relays: Vec<String>,
+        /// What protects the store. Give this or `key`.
+        password: Option<String> = None,
+        /// 32 random bytes from the platform's key store. They open the store faster than a password.
+        key: Option<Bytes> = None,
+        /// The identity, as `crypto.generateKeys` gives it. Without it a new RSA-4096 key is made,
+        /// which takes seconds.
+        private_key: Option<Bytes> = None,
+    }
+}
+
+params! {
+    /// An existing account.
+    pub struct OpenParams {
+        /// Its folder.
+        data_dir: String,
+        /// Its password. Give this or `key`.
+        password: Option<String> = None,
+        /// Its key.
+        key: Option<Bytes> = None,
+    }
+}
+
+params! {
+    /// What protects the store now, and what is to protect it. Each is a password or a key.
+    pub struct ChangePasswordParams {
+        /// The present password.
+        password: Option<String> = None,
+        /// The present key.
+        key: Option<Bytes> = None,
+        /// The new password.
+        new_password: Option<String> = None,
+        /// The new key, of 32 bytes.
+        new_key: Option<Bytes> = None,
+    }
+}
+
+record! {
+    /// Who this account is.
+    pub struct Identity {
+        /// Its Ixian address, in base58.
+        address: String,
+        /// The address and the home relay in one URI: what others give to `contacts.add`.
+        contact: String,
+        /// Its RSA public key, in Ixian's format.
+        public_key: Bytes,
+    }
+}

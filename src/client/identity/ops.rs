@@ -1,0 +1,79 @@
+//! `client.*` and `identity.*`.
+
+use std::path::Path;
+
+use tokio_util::sync::CancellationToken;
+
+use super::{ChangePasswordParams, CreateParams, Identity, Keys, OpenParams};
+use crate::{
+    client::{Account, Client},
+    crypto::rsa::{DEFAULT_ADDRESS_VERSION, DEFAULT_BITS, PrivateKey},
+    error::{Error, ErrorCode, Result},
+    limits::RELAYS,
+    runtime,
+    store::{Secret, Store, Vacancy},
+    wire::link::url::{RelayUrl, contact_string},
+};
+
+const SETTING: &[&[u8]] = &[b"identity"];
+const SECRET_NAMES: [&str; 2] = ["password", "key"];
+
+pub(crate) async fn create(params: CreateParams) -> Result<Client> {
+    runtime::cancellable(move |cancel| Client::start(create_account(params, cancel)?)).await
+}
+
+pub(crate) async fn open(params: OpenParams) -> Result<Client> {
+    runtime::blocking(move || Client::start(open_account(params)?)).await
+}
+
+pub(in crate::client) fn create_account(params: CreateParams, cancel: &CancellationToken) -> Result<Account> {
+    let secret = Secret::new(params.password, params.key, SECRET_NAMES)?;
+    let (home, other_relays) = parse_relays(&params.relays)?;
+    let vacancy = Vacancy::claim(Path::new(&params.data_dir))?;
+    let private_key = match params.private_key {
+        Some(given) => given,
+        None => PrivateKey::generate(DEFAULT_BITS, DEFAULT_ADDRESS_VERSION, cancel)?[..].into(),
+    };
+    let keys = Keys::new(private_key, home, other_relays).map_err(|failure| failure.at("privateKey"))?;
+    if cancel.is_cancelled() {
+        return Err(Error::cancelled());
+    }
+    Ok(Account::new(vacancy.create(&secret, SETTING, &keys)?, keys))
+}
+
+pub(in crate::client) fn open_account(params: OpenParams) -> Result<Account> {
+    let store = Store::open(Path::new(&params.data_dir), &Secret::new(params.password, params.key, SECRET_NAMES)?)?;
+    let keys = store.setting(SETTING)?.ok_or_else(|| Error::damaged("the identity is missing"))?;
+    Ok(Account::new(store, keys))
+}
+
+fn parse_relays(texts: &[String]) -> Result<(RelayUrl, Vec<RelayUrl>)> {
+    if texts.len() > RELAYS {
+        return Err(Error::new(ErrorCode::TooLarge, format!("relays has {} URLs; the limit is {RELAYS}", texts.len())));
+    }
+    let mut relays = Vec::new();
+    for (index, text) in texts.iter().enumerate() {
+        let url = RelayUrl::parse(text).map_err(|failure| failure.at(format_args!("relays[{index}]")))?;
+        // Two logins at one relay would take the mailbox from each other for ever.
+        if !relays.iter().any(|known: &RelayUrl| known.is_same_relay(&url)) {
+            relays.push(url);
+        }
+    }
+    let mut relays = relays.into_iter();
+    let home = relays.next().ok_or_else(|| Error::invalid("relays is empty; give the URL of a home relay"))?;
+    Ok((home, relays.collect()))
+}
+
+pub(crate) fn change_password(account: &mut Account, params: ChangePasswordParams) -> Result<()> {
+    let old = Secret::new(params.password, params.key, SECRET_NAMES)?;
+    let new = Secret::new(params.new_password, params.new_key, ["newPassword", "newKey"])?;
+    account.store.change_secret(&old, &new)?;
+    account.scrub_now();
+    Ok(())
+}
+
+pub(crate) fn get(account: &mut Account) -> Result<Identity> {
+    let keys = &account.keys;
+    let contact = contact_string(&keys.address, keys.home());
+    Ok(Identity { address: keys.address.to_string(), contact, public_key: keys.public_key().clone() })
+}

@@ -1,0 +1,197 @@
+//! The timelines of conversations. How a message travels is `session`'s matter.
+
+pub(crate) mod ops;
+pub(super) mod rules;
+mod sql;
+#[cfg(test)]
+mod tests;
+
+use crate::record::{choice, params, record};
+
+choice! {
+    /// What a message holds.
+    #[serde(rename_all = "camelCase")]
+    pub enum MessageKind {
+        /// Text.
+        Text,
+    }
+}
+
+choice! {
+    /// How far a message has come. An incoming one is `delivered` until `messages.markRead`.
+    #[serde(rename_all = "camelCase")]
+    pub enum MessageStatus {
+        /// It is in the outbox.
+        Queued,
+        /// The relay has it.
+        Sent,
+        /// The recipient has stored it.
+        Delivered,
+        /// The recipient's app has marked it read.
+        Read,
+        /// It never left: the contact was removed, declined or blocked first.
+        Failed,
+    }
+}
+
+record! {
+    /// One entry of a conversation.
+    pub struct Message {
+        /// The same for every party.
+        id: String,
+        /// The contact's address.
+        conversation: String,
+        /// What it holds.
+        kind: MessageKind,
+        /// Rises across the account with each new message. Order and page by this.
+        sequence: u64,
+        /// Rises across the account with each change.
+        revision: u64,
+        /// The order that all members of a shared conversation agree on. Null with a contact.
+        position: Option<u64>,
+        /// The author's address.
+        sender: String,
+        /// Whether this account wrote it.
+        outgoing: bool,
+        /// Empty once it is deleted.
+        text: String,
+        /// By the author's clock, which may be wrong. For display only.
+        sent_at: u64,
+        /// How far it has come.
+        status: MessageStatus,
+        /// The id of the message that it answers.
+        reply_to: Option<String>,
+        /// Spixi's channel number.
+        subchannel: i32,
+        /// The file that it stands for. Null for a text.
+        transfer: Option<Transfer>,
+        /// The reactions to it. This version neither sends nor keeps any.
+        reactions: Vec<Reaction>,
+        /// Whether its text was deleted.
+        deleted: bool,
+    }
+}
+
+record! {
+    /// A file on its way.
+    pub struct Transfer {
+        /// Its id.
+        id: String,
+        /// The sender's name for it.
+        name: String,
+        /// Its size in bytes.
+        size: u64,
+        /// The bytes that have arrived.
+        transferred: u64,
+    }
+}
+
+record! {
+    /// Someone's emoji on a message.
+    pub struct Reaction {
+        /// Their address.
+        sender: String,
+        /// The emoji.
+        emoji: String,
+    }
+}
+
+record! {
+    /// A message that is safely in the outbox.
+    pub struct Queued {
+        /// Its id, which is final.
+        id: String,
+    }
+}
+
+record! {
+    /// One page of messages.
+    pub struct Messages {
+        /// Oldest first.
+        messages: Vec<Message>,
+    }
+}
+
+record! {
+    /// A conversation, as a list of chats shows it.
+    pub struct Conversation {
+        /// The contact's address.
+        id: String,
+        /// The newest message that is not deleted.
+        last_message: Option<Message>,
+        /// Incoming messages that are neither read nor deleted.
+        unread: u64,
+        /// The sequence of its newest message, deleted or not. The list is ordered by this.
+        sequence: u64,
+    }
+}
+
+record! {
+    /// One page of conversations.
+    pub struct Conversations {
+        /// The most recently active first.
+        conversations: Vec<Conversation>,
+    }
+}
+
+params! {
+    /// A text to send.
+    pub struct SendParams {
+        /// The contact's address.
+        conversation: String,
+        /// The text.
+        text: String,
+        /// The id of the message in this conversation that it answers.
+        reply_to: Option<String> = None,
+        /// Spixi's channel number. The default is 0.
+        subchannel: Option<i32> = None,
+        /// Sending again with the same key gives the first id and sends nothing, even after a restart.
+        idempotency_key: Option<String> = None,
+    }
+}
+
+params! {
+    /// Which page of messages. With no cursor, the newest.
+    pub struct ListMessagesParams {
+        /// Only this conversation's.
+        conversation: Option<String> = None,
+        /// The page right after this sequence. 0 is the start.
+        after: Option<u64> = None,
+        /// The page right before this sequence.
+        before: Option<u64> = None,
+        /// Those that are new or changed since this revision, in the order of their revisions.
+        changed_after: Option<u64> = None,
+        /// The size of the page: 100 by default, 1,000 at most.
+        limit: Option<u32> = None,
+    }
+}
+
+params! {
+    /// One message.
+    pub struct MessageParams {
+        /// Its conversation.
+        conversation: String,
+        /// Its id.
+        id: String,
+    }
+}
+
+params! {
+    /// How far the user has read.
+    pub struct MarkReadParams {
+        /// The conversation.
+        conversation: String,
+        /// The sequence of the last message read. The default is all of them.
+        up_to: Option<u64> = None,
+    }
+}
+
+params! {
+    /// Which page of conversations.
+    pub struct ListConversationsParams {
+        /// Only those whose `sequence` is lower.
+        before: Option<u64> = None,
+        /// The size of the page: 100 by default, 1,000 at most.
+        limit: Option<u32> = None,
+    }
+}

@@ -1,0 +1,231 @@
+//! The tables `messages` and `conversations`.
+
+use rusqlite::Row;
+use serde::{Deserialize, Serialize};
+
+use super::{Conversation, Message, MessageKind, MessageStatus};
+use crate::{
+    error::{Error, Result},
+    store::{Column, Counter, Store, Tag},
+    wire::peer::Id,
+};
+
+const BODY: Column = Column("messages.body");
+const NAME: Column = Column("conversations.name");
+/// A status is stored as its index here.
+const STATUSES: [MessageStatus; 5] =
+    [MessageStatus::Queued, MessageStatus::Sent, MessageStatus::Delivered, MessageStatus::Read, MessageStatus::Failed];
+/// Above every sequence and revision.
+pub(super) const END: u64 = i64::MAX as u64;
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!("SELECT sequence, revision, outgoing, status, deleted, body FROM messages ", $rest)
+    };
+}
+
+/// The sealed part of a message.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Body {
+    pub id: Id,
+    pub conversation: String,
+    pub sender: String,
+    pub text: String,
+    pub sent_at: u64,
+    pub reply_to: Option<Id>,
+    pub subchannel: i32,
+}
+
+pub(super) struct Stored {
+    pub sequence: u64,
+    revision: u64,
+    pub outgoing: bool,
+    pub status: MessageStatus,
+    pub deleted: bool,
+    pub body: Body,
+}
+
+impl From<Stored> for Message {
+    fn from(Stored { sequence, revision, outgoing, status, deleted, body }: Stored) -> Self {
+        let Body { id, conversation, sender, text, sent_at, reply_to, subchannel } = body;
+        let (id, reply_to, kind) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)), MessageKind::Text);
+        Self {
+            id,
+            conversation,
+            kind,
+            sequence,
+            revision,
+            position: None,
+            sender,
+            outgoing,
+            text,
+            sent_at,
+            status,
+            reply_to,
+            subchannel,
+            transfer: None,
+            reactions: Vec::new(),
+            deleted,
+        }
+    }
+}
+
+fn read(store: &Store, row: &Row<'_>) -> Result<Stored> {
+    Ok(Stored {
+        sequence: row.get(0)?,
+        revision: row.get(1)?,
+        outgoing: row.get(2)?,
+        status: *STATUSES.get(row.get::<_, usize>(3)?).ok_or_else(|| Error::damaged("a message's status"))?,
+        deleted: row.get(4)?,
+        body: store.unseal(BODY, row, 5)?,
+    })
+}
+
+fn conversation_tag(store: &Store, name: &str) -> Tag {
+    store.keys.tag(&[b"conversation", name.as_bytes()])
+}
+
+fn message_tag(store: &Store, conversation: &str, id: &Id) -> Tag {
+    store.keys.tag(&[b"message", conversation.as_bytes(), &id[..]])
+}
+
+/// A conversation's row.
+pub(super) fn find_conversation(store: &Store, name: &str) -> Result<Option<u64>> {
+    store.first("SELECT id FROM conversations WHERE tag = ?", [conversation_tag(store, name)], |row| Ok(row.get(0)?))
+}
+
+pub(super) fn find(store: &Store, conversation: &str, id: &Id) -> Result<Option<Stored>> {
+    store.first(select!("WHERE tag = ?"), [message_tag(store, conversation, id)], |row| read(store, row))
+}
+
+/// Gives `None` if the conversation has a message with that id already.
+pub(super) fn insert(store: &Store, body: Body, outgoing: bool) -> Result<Option<Stored>> {
+    let conversation = match find_conversation(store, &body.conversation)? {
+        Some(row) => row,
+        None => {
+            let (row, name) = (store.next(Counter::Row), &body.conversation);
+            let sql = "INSERT INTO conversations (id, tag, last_sequence, name) VALUES (?, ?, 0, ?)";
+            store.execute(sql, (row, conversation_tag(store, name), store.keys.seal(NAME, row, name)?))?;
+            row
+        }
+    };
+    let (sequence, revision) = (store.next(Counter::Sequence), store.next(Counter::Revision));
+    let status = if outgoing { MessageStatus::Queued } else { MessageStatus::Delivered };
+    let (tag, sealed) = (message_tag(store, &body.conversation, &body.id), store.keys.seal(BODY, sequence, &body)?);
+    let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?) ON CONFLICT (tag) DO NOTHING";
+    if store.execute(sql, (sequence, conversation, tag, revision, outgoing, status as u8, sealed))? == 0 {
+        return Ok(None);
+    }
+    store.execute(
+        "UPDATE conversations SET last_sequence = ?, unread = unread + ? WHERE id = ?",
+        (sequence, !outgoing, conversation),
+    )?;
+    Ok(Some(Stored { sequence, revision, outgoing, status, deleted: false, body }))
+}
+
+/// Changes the status if it is below `below`, and returns whether it was.
+pub(super) fn set_status(store: &Store, sequence: u64, status: MessageStatus, below: MessageStatus) -> Result<bool> {
+    let sql = "UPDATE messages SET status = ?, revision = ? WHERE sequence = ? AND status < ?";
+    Ok(store.execute(sql, (status as u8, store.next(Counter::Revision), sequence, below as u8))? > 0)
+}
+
+/// Marks one direction of a conversation read up to a sequence. Returns the messages that were not
+/// read before, as their sequences and ids.
+pub(super) fn mark_read(store: &Store, conversation: u64, outgoing: bool, up_to: u64) -> Result<Vec<(u64, Id)>> {
+    let sql = select!(
+        "WHERE conversation = ?1 AND outgoing = ?2 AND sequence <= ?3
+           AND sequence > (SELECT iif(?2, peer_read_up_to, read_up_to) FROM conversations WHERE id = ?1)
+         ORDER BY sequence"
+    );
+    let unread = store.all(sql, (conversation, outgoing, up_to), |row| {
+        read(store, row).map(|m| (m.sequence, m.body.id, m.deleted))
+    })?;
+    let (mut marked, mut shown) = (Vec::new(), 0);
+    for &(sequence, id, deleted) in &unread {
+        if set_status(store, sequence, MessageStatus::Read, MessageStatus::Read)? {
+            marked.push((sequence, id));
+            shown += u64::from(!deleted);
+        }
+    }
+    match unread.last() {
+        Some((last, ..)) if outgoing => {
+            store.execute("UPDATE conversations SET peer_read_up_to = ? WHERE id = ?", [*last, conversation])?
+        }
+        Some((last, ..)) => store.execute(
+            "UPDATE conversations SET read_up_to = ?, unread = unread - ? WHERE id = ?",
+            [*last, shown, conversation],
+        )?,
+        None => 0,
+    };
+    Ok(marked)
+}
+
+/// Keeps the row, without its text.
+pub(super) fn delete_text(store: &Store, message: &mut Stored) -> Result<()> {
+    (message.body.text, message.deleted, message.revision) = (String::new(), true, store.next(Counter::Revision));
+    let sealed = store.keys.seal(BODY, message.sequence, &message.body)?;
+    store.execute(
+        "UPDATE messages SET body = ?, deleted = 1, revision = ? WHERE sequence = ?",
+        (sealed, message.revision, message.sequence),
+    )?;
+    if !message.outgoing && message.status != MessageStatus::Read {
+        store.execute(
+            "UPDATE conversations SET unread = unread - 1 WHERE tag = ?",
+            [conversation_tag(store, &message.body.conversation)],
+        )?;
+    }
+    Ok(())
+}
+
+pub(super) fn delete_conversation(store: &Store, conversation: u64) -> Result<()> {
+    store.execute("DELETE FROM messages WHERE conversation = ?", [conversation])?;
+    store.execute("DELETE FROM conversations WHERE id = ?", [conversation]).map(drop)
+}
+
+pub(super) enum Page {
+    /// The oldest between two sequences.
+    From {
+        after: u64,
+        before: u64,
+    },
+    /// The newest before a sequence.
+    Before(u64),
+    ChangedAfter(u64),
+}
+
+pub(super) fn page(store: &Store, conversation: Option<u64>, page: &Page, limit: u32) -> Result<Vec<Message>> {
+    let (sql, low, high) = match (page, conversation) {
+        (&Page::From { after, before }, Some(_)) => (
+            select!("WHERE conversation = ?1 AND sequence > ?2 AND sequence < ?3 ORDER BY sequence LIMIT ?4"),
+            after,
+            before,
+        ),
+        (&Page::From { after, before }, None) => {
+            (select!("WHERE sequence > ?2 AND sequence < ?3 ORDER BY sequence LIMIT ?4"), after, before)
+        }
+        (&Page::Before(before), Some(_)) => {
+            (select!("WHERE conversation = ?1 AND sequence < ?3 ORDER BY sequence DESC LIMIT ?4"), 0, before)
+        }
+        (&Page::Before(before), None) => (select!("WHERE sequence < ?3 ORDER BY sequence DESC LIMIT ?4"), 0, before),
+        (&Page::ChangedAfter(revision), _) => (
+            select!("WHERE revision > ?2 AND (?1 IS NULL OR conversation = ?1) ORDER BY revision LIMIT ?4"),
+            revision,
+            0,
+        ),
+    };
+    let mut messages = store
+        .all(sql, (conversation, low.min(END), high.min(END), limit), |row| read(store, row).map(Message::from))?;
+    if matches!(page, Page::Before(_)) {
+        messages.reverse();
+    }
+    Ok(messages)
+}
+
+pub(super) fn conversations(store: &Store, before: u64, limit: u32) -> Result<Vec<Conversation>> {
+    let sql = "SELECT id, name, unread, last_sequence FROM conversations WHERE last_sequence < ? ORDER BY last_sequence DESC LIMIT ?";
+    store.all(sql, (before.min(END), limit), |row| {
+        let last = select!("WHERE conversation = ? AND NOT deleted ORDER BY sequence DESC LIMIT 1");
+        let last_message = store.first(last, [row.get::<_, u64>(0)?], |row| read(store, row))?.map(Message::from);
+        Ok(Conversation { id: store.unseal(NAME, row, 1)?, last_message, unread: row.get(2)?, sequence: row.get(3)? })
+    })
+}

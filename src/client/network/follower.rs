@@ -1,0 +1,304 @@
+//! The follower's state in memory. None of it is stored: after any fault, closing the links and
+//! starting over from the store is safe.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet, VecDeque},
+    time::Duration,
+};
+
+use tokio::sync::oneshot;
+
+use super::{
+    Fetched, NetworkState, NetworkStatus, RelayStatus,
+    relays::{LinkState, RelayLink},
+};
+use crate::{
+    client::{
+        account::{Effects, Now},
+        events::Event,
+        identity::Keys,
+        session::Batch,
+    },
+    crypto::address::Address,
+    error::{Error, ErrorCode, Result},
+    net::{
+        backoff::Backoff,
+        link::{Dial, Timing},
+    },
+    wire::link::{ClientFrame, url::RelayUrl},
+};
+
+/// How long a link to a contact's relay outlasts its last use.
+const IDLE_LINK: Duration = Duration::from_secs(60);
+/// After a rollback, so that a full disk is not tried in a tight loop.
+const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
+const AFTER_REFUSAL: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(60));
+
+/// Never reused, so that events from a link that was closed are recognised.
+pub(crate) type LinkId = u64;
+
+pub(crate) enum Command {
+    Dial(LinkId, Box<Dial>),
+    Send(LinkId, ClientFrame),
+    Close(LinkId),
+}
+
+/// The sending to one contact that has something to send or to wait for.
+pub(super) struct Flow {
+    pub relay: RelayUrl,
+    /// Deposits that lack their receipt, by id.
+    pub in_flight: VecDeque<(u64, Batch)>,
+    /// Whether something is to leave now.
+    pub needs_link: bool,
+    /// Whether it waits for the mailbox to be read to its end.
+    pub needs_mail: bool,
+    pub paused_until: Duration,
+    pub pauses: Backoff,
+    pub wake_at: Option<Duration>,
+    /// What the app was last told stands in the way.
+    pub obstacle: Option<Error>,
+}
+
+impl Flow {
+    pub fn new(relay: RelayUrl) -> Self {
+        let (in_flight, paused_until, pauses) = (VecDeque::new(), Duration::ZERO, AFTER_REFUSAL);
+        Self {
+            relay,
+            in_flight,
+            needs_link: false,
+            needs_mail: false,
+            paused_until,
+            pauses,
+            wake_at: None,
+            obstacle: None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Goal {
+    Ready,
+    Fetch,
+}
+
+struct Waiter {
+    goal: Goal,
+    deadline: Duration,
+    received_before: u64,
+    reply: oneshot::Sender<Result<Fetched>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Follower {
+    /// By `network.start`. A fetch keeps the follower running too.
+    started: bool,
+    pub(super) timing: Timing,
+    /// The account's own come first, and home is the first of those.
+    pub(super) relays: Vec<RelayLink>,
+    pub(super) flows: BTreeMap<Address, Flow>,
+    /// Contacts to look at before this transaction ends.
+    pub(super) attention: BTreeSet<Address>,
+    /// When to read from the store which contacts are busy.
+    pub(super) reload_at: Option<Duration>,
+    pub(super) commands: Vec<Command>,
+    /// Contacts, and digests of envelopes, that spoiled a transaction by a fault that will not pass.
+    pub(super) quarantine: HashSet<Vec<u8>>,
+    waiters: Vec<Waiter>,
+    received: u64,
+    last_id: u64,
+    reported: (bool, Option<Error>),
+}
+
+impl Follower {
+    pub fn new(own: Vec<RelayUrl>) -> Self {
+        Self { relays: own.into_iter().map(|url| RelayLink::new(url, true)).collect(), ..Self::default() }
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        self.started || self.waiters.iter().any(|waiter| waiter.goal == Goal::Fetch)
+    }
+
+    pub(super) fn next_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    pub fn count_received(&mut self) {
+        self.received += 1;
+    }
+
+    fn own_relays(&self) -> impl Iterator<Item = &RelayLink> {
+        self.relays.iter().take_while(|relay| relay.followed)
+    }
+
+    fn health(&self) -> (bool, Option<Error>) {
+        self.relays.first().map_or((false, None), |home| (home.up().is_some(), home.error.clone()))
+    }
+
+    pub(super) fn is_caught_up(&self) -> bool {
+        self.relays.first().is_some_and(|home| home.caught_up)
+    }
+
+    pub(super) fn status(&self) -> NetworkStatus {
+        let relay = |relay: &RelayLink| RelayStatus {
+            url: relay.url.to_string(),
+            connected: relay.up().is_some(),
+            error: relay.error.clone(),
+        };
+        let state = if self.is_running() { NetworkState::Running } else { NetworkState::Stopped };
+        NetworkStatus { state, healthy: self.health().0, relays: self.own_relays().map(relay).collect() }
+    }
+
+    pub(super) fn start(&mut self) {
+        if !self.is_running() {
+            self.restart();
+        }
+        self.started = true;
+    }
+
+    /// `why` is the answer to any fetch that is under way.
+    pub fn stop(&mut self, why: Error) {
+        self.started = false;
+        for fetch in self.waiters.extract_if(.., |waiter| waiter.goal == Goal::Fetch) {
+            let _ = fetch.reply.send(Err(why.clone()));
+        }
+        self.restart();
+    }
+
+    /// Drops every link. If the follower is running, it dials again at once.
+    pub(super) fn restart(&mut self) {
+        self.relays.iter_mut().for_each(|relay| relay.reset(&mut self.commands));
+        self.relays.retain(|relay| relay.followed);
+        self.forget_flows(Duration::ZERO);
+    }
+
+    /// After a rollback nothing of that transaction may leave, and the relays must send again.
+    pub fn recover(&mut self, failure: &Error, now: Now) {
+        self.commands.retain(|command| matches!(command, Command::Close(_)));
+        if self.is_running() {
+            self.relays.iter_mut().for_each(|relay| relay.fail(failure.clone(), now.steady, &mut self.commands));
+        }
+        self.forget_flows(now.steady + RECOVERY_PAUSE);
+    }
+
+    fn forget_flows(&mut self, reload_at: Duration) {
+        self.flows.clear();
+        self.attention.clear();
+        self.reload_at = Some(reload_at);
+    }
+
+    pub(super) fn wait_for(&mut self, goal: Goal, deadline: Duration) -> oneshot::Receiver<Result<Fetched>> {
+        // A phone that has slept cannot trust its sockets.
+        if goal == Goal::Fetch {
+            self.restart();
+        }
+        let (reply, answer) = oneshot::channel();
+        self.waiters.push(Waiter { goal, deadline, received_before: self.received, reply });
+        answer
+    }
+
+    pub(super) fn link_to(&self, url: &RelayUrl) -> Option<&RelayLink> {
+        self.relays.iter().find(|relay| relay.url == *url)
+    }
+
+    /// Has a link to a contact's relay made or kept.
+    pub(super) fn need(&mut self, url: &RelayUrl, now: Duration) {
+        match self.relays.iter_mut().find(|relay| relay.url == *url) {
+            Some(relay) => relay.last_needed = now,
+            None => {
+                let mut relay = RelayLink::new(url.clone(), false);
+                relay.last_needed = now;
+                self.relays.push(relay);
+            }
+        }
+    }
+
+    /// Dials what is due, and lets go of links that no contact needs.
+    pub(super) fn tend_links(&mut self, keys: &Keys, now: Duration) {
+        let Self { relays, flows, commands, last_id, timing, .. } = self;
+        relays.retain_mut(|relay| {
+            if !relay.followed && now >= relay.last_needed + IDLE_LINK {
+                if !flows.values().any(|flow| flow.needs_link && flow.relay == relay.url) {
+                    relay.reset(commands);
+                    return false;
+                }
+                relay.last_needed = now;
+            }
+            if matches!(relay.state, LinkState::Down { dial_at } if dial_at <= now) {
+                *last_id += 1;
+                relay.state = LinkState::Dialling(*last_id);
+                let login = relay.followed.then(|| keys.credentials(&relay.url));
+                commands
+                    .push(Command::Dial(*last_id, Box::new(Dial { url: relay.url.clone(), login, timing: *timing })));
+            }
+            true
+        });
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        let waiters = self.waiters.iter().map(|waiter| waiter.deadline).min();
+        if !self.is_running() {
+            return waiters;
+        }
+        let links = self.relays.iter().flat_map(|relay| {
+            let dial_at = if let LinkState::Down { dial_at } = relay.state { Some(dial_at) } else { None };
+            dial_at.into_iter().chain((!relay.followed).then_some(relay.last_needed + IDLE_LINK))
+        });
+        links.chain(self.flows.values().filter_map(|flow| flow.wake_at)).chain(self.reload_at).chain(waiters).min()
+    }
+
+    /// The waiter's answer, once it has one.
+    fn verdict(&self, waiter: &Waiter, now: Duration) -> Option<Result<Fetched>> {
+        let sending = || self.flows.values().filter(|flow| flow.needs_link);
+        let (reached, settled) = match waiter.goal {
+            Goal::Ready => (self.health().0, true),
+            Goal::Fetch => {
+                let fetched = self.own_relays().all(|relay| relay.caught_up || relay.error.is_some());
+                (
+                    self.is_caught_up(),
+                    fetched && self.reload_at.is_none() && sending().all(|flow| flow.obstacle.is_some()),
+                )
+            }
+        };
+        match (reached, now >= waiter.deadline) {
+            (true, late) if settled || late => Some(Ok(Fetched {
+                received: self.received - waiter.received_before,
+                unsent: sending().next().is_some(),
+            })),
+            (false, true) => Some(Err(Error::new(ErrorCode::Timeout, self.explain_delay()))),
+            _ => None,
+        }
+    }
+
+    fn explain_delay(&self) -> String {
+        match self.health() {
+            _ if !self.is_running() => "the network is stopped; call `network.start` first".into(),
+            (_, Some(failure)) => format!("the home relay was not reached in time: {failure}"),
+            (true, None) => "the time ran out before the mailbox was empty; what arrived is stored".into(),
+            (false, None) => "the home relay has not answered yet".into(),
+        }
+    }
+
+    /// Ends a step: answers waiters, reports the health, and hands the commands over.
+    pub(in crate::client) fn conclude(&mut self, now: Now, effects: &mut Effects) {
+        let was_running = self.is_running();
+        let verdicts: Vec<_> = self.waiters.iter().map(|waiter| self.verdict(waiter, now.steady)).collect();
+        for (waiter, verdict) in std::mem::take(&mut self.waiters).into_iter().zip(verdicts) {
+            match verdict {
+                Some(verdict) => effects.replies.push(Box::new(move || drop(waiter.reply.send(verdict)))),
+                None if waiter.reply.is_closed() => {}
+                None => self.waiters.push(waiter),
+            }
+        }
+        if was_running && !self.is_running() {
+            self.restart();
+        }
+
+        let health = self.health();
+        if health != self.reported {
+            effects.events.push(Event::NetworkHealth { healthy: health.0, error: health.1.clone() });
+            self.reported = health;
+        }
+        effects.commands = std::mem::take(&mut self.commands);
+    }
+}

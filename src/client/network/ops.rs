@@ -1,0 +1,85 @@
+//! `network.*`.
+
+use std::time::Duration;
+
+use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal};
+use crate::{
+    client::{Account, Client, account::Input, events::WaitParams},
+    error::{Error, ErrorCode, Result},
+    limits::MAX_KEEP_ALIVE,
+};
+
+/// Stands for "no limit", and cannot overflow a clock.
+const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
+const SHORTEST_TIMING: Duration = Duration::from_millis(100);
+
+pub(crate) fn start(account: &mut Account) -> Result<NetworkStatus> {
+    account.follower.start();
+    status(account)
+}
+
+pub(in crate::client) fn halt(account: &mut Account) -> Result<NetworkStatus> {
+    account.follower.stop(Error::new(ErrorCode::Cancelled, "the network was stopped"));
+    account.scrub_now();
+    status(account)
+}
+
+pub(crate) async fn stop(client: &Client) -> Result<NetworkStatus> {
+    let status = client.run(halt).await?;
+    client.links_closed().await;
+    Ok(status)
+}
+
+pub(crate) fn status(account: &mut Account) -> Result<NetworkStatus> {
+    Ok(account.follower.status())
+}
+
+pub(crate) fn changed(account: &mut Account) -> Result<()> {
+    account.follower.restart();
+    Ok(())
+}
+
+pub(crate) fn configure(account: &mut Account, params: ConfigureNetworkParams) -> Result<()> {
+    let choose = |name: &str, given: Option<u64>, present: Duration| match given.map_or(present, Duration::from_millis)
+    {
+        chosen if (SHORTEST_TIMING..=MAX_KEEP_ALIVE).contains(&chosen) => Ok(chosen),
+        _ => Err(Error::invalid(format!(
+            "{name} must be from {} to {}",
+            SHORTEST_TIMING.as_millis(),
+            MAX_KEEP_ALIVE.as_millis()
+        ))),
+    };
+    let timing = &mut account.follower.timing;
+    (timing.keep_alive, timing.timeout) = (
+        choose("keepAliveMs", params.keep_alive_ms, timing.keep_alive)?,
+        choose("timeoutMs", params.timeout_ms, timing.timeout)?,
+    );
+    changed(account)
+}
+
+async fn wait_for(client: &Client, goal: Goal, params: WaitParams) -> Result<Fetched> {
+    /// Has the follower notice at once that the caller is gone, so that a cancelled fetch stops.
+    struct Poke<'a>(&'a Client);
+
+    impl Drop for Poke<'_> {
+        fn drop(&mut self) {
+            let _ = self.0.inputs.send((Input::call(|_| Ok(()), drop), None));
+        }
+    }
+
+    let _poke = Poke(client);
+    let wait = Duration::from_millis(params.timeout_ms).min(LONGEST_WAIT);
+    let answer = client.run(move |account| Ok(account.follower.wait_for(goal, account.now.steady + wait))).await?;
+    answer.await.unwrap_or_else(|_| Err(Error::closed()))
+}
+
+pub(crate) async fn wait_ready(client: &Client, params: WaitParams) -> Result<()> {
+    wait_for(client, Goal::Ready, params).await.map(drop)
+}
+
+pub(crate) async fn fetch(client: &Client, params: WaitParams) -> Result<Fetched> {
+    let fetched = wait_for(client, Goal::Fetch, params).await;
+    let scrubbed = client.run(|account| Ok(account.scrub_now())).await;
+    client.links_closed().await;
+    scrubbed.and(fetched)
+}

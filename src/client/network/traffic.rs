@@ -1,0 +1,240 @@
+//! What goes over the links: mail in, deposits out, and the receipts for both.
+
+use std::time::Duration;
+
+use super::{
+    follower::{Command, Flow, LinkId},
+    relays::LinkState,
+};
+use crate::{
+    client::{Account, events::Event, session},
+    crypto::{address::Address, hash},
+    error::{Error, ErrorCode, Result},
+    limits::BATCHES_IN_FLIGHT,
+    net::link::LinkEvent,
+    wire::link::{ClientFrame, Generation, Mail, Receipt, Refusal, url::RelayUrl},
+};
+
+const POSITION: &[u8] = b"position";
+
+pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkEvent) -> Result<()> {
+    let (follower, now) = (&mut account.follower, account.now.steady);
+    let Some(relay) = follower.relays.iter_mut().find(|relay| relay.id() == Some(id)) else { return Ok(()) };
+    let (url, followed) = (relay.url.clone(), relay.followed);
+    match (event, relay.up()) {
+        (LinkEvent::Mail(mail), Some(_)) if followed => {
+            relay.caught_up = !mail.more;
+            return on_mail(account, id, &url, &mail);
+        }
+        (LinkEvent::Receipt(receipt), Some((_, generation))) => return on_receipt(account, &url, generation, &receipt),
+        (LinkEvent::Mail(_) | LinkEvent::Receipt(_), _) => return Ok(()),
+        (LinkEvent::Down(failure), _) => {
+            tracing::info!("{failure}");
+            relay.fail(failure, now, &mut follower.commands);
+        }
+        (LinkEvent::Up(generation), _) => {
+            tracing::info!("relay {}: connected", url.authority());
+            (relay.state, relay.error) = (LinkState::Up { id, generation, since: now }, None);
+            if followed {
+                // Without the position the relay sends again what it still has, which is harmless.
+                let after = account.store.setting(&[POSITION, url.to_string().as_bytes()]).unwrap_or_default();
+                let frames =
+                    [ClientFrame::Revoke(session::revoked_tokens(&account.store)?), ClientFrame::Follow { after }];
+                follower.commands.extend(frames.map(|frame| Command::Send(id, frame)));
+            }
+        }
+    }
+    for (address, flow) in follower.flows.iter_mut().filter(|(_, flow)| flow.relay == url) {
+        flow.in_flight.clear();
+        follower.attention.insert(*address);
+    }
+    Ok(())
+}
+
+/// Runs work on a contact or an envelope. If that fails for good, the culprit is left alone while the
+/// client stays open, so that it holds up nothing else.
+fn isolated(
+    account: &mut Account,
+    culprit: impl Fn() -> Vec<u8>,
+    work: impl FnOnce(&mut Account) -> Result<()>,
+) -> Result<()> {
+    if !account.follower.quarantine.is_empty() && account.follower.quarantine.contains(&culprit()) {
+        return Ok(());
+    }
+    let before = account.writes();
+    match account.attempt(work) {
+        Err(failure) if !failure.retryable => {
+            tracing::error!("setting aside an envelope or a contact: {failure}");
+            account.follower.quarantine.insert(culprit());
+            if account.untouched_since(before) { Ok(()) } else { Err(failure) }
+        }
+        outcome => outcome,
+    }
+}
+
+/// The envelopes and the position behind them commit together, and the relay hears of it afterwards.
+fn on_mail(account: &mut Account, id: LinkId, url: &RelayUrl, mail: &Mail) -> Result<()> {
+    tracing::trace!("fetched {} envelopes", mail.envelopes.len());
+    if mail.expired {
+        tracing::warn!("mail expired unread at the relay; contacts will send theirs again");
+    }
+    for envelope in &mail.envelopes {
+        let receive = |account: &mut Account| match session::receive(account, envelope) {
+            Err(dropped) if dropped.code == ErrorCode::InvalidArgument => {
+                tracing::debug!("dropped an envelope: {dropped}");
+                Ok(())
+            }
+            outcome => outcome,
+        };
+        isolated(account, || hash::digest::<16>(&[envelope]).to_vec(), receive)?;
+    }
+    let follower = &mut account.follower;
+    if let Some(position) = mail.position {
+        account.store.put_setting(&[POSITION, url.to_string().as_bytes()], &position)?;
+        follower.commands.push(Command::Send(id, ClientFrame::Ack(position)));
+    }
+    follower.attention.extend(follower.flows.iter().filter(|(_, flow)| flow.needs_mail).map(|(address, _)| address));
+    Ok(())
+}
+
+fn on_receipt(account: &mut Account, url: &RelayUrl, generation: Generation, receipt: &Receipt) -> Result<()> {
+    let now = account.now.steady;
+    // Only the oldest deposit of a flow can be answered, and only by the relay that it went to.
+    let is_answered =
+        |flow: &Flow| flow.in_flight.front().is_some_and(|(id, _)| *id == receipt.id) && flow.relay == *url;
+    let Some((&address, flow)) = account.follower.flows.iter_mut().find(|(_, flow)| is_answered(flow)) else {
+        return Ok(());
+    };
+    let Some((_, batch)) = flow.in_flight.pop_front() else { return Ok(()) };
+    if batch.is_all_of(receipt.stored) {
+        flow.pauses.reset();
+        flow.obstacle = None;
+    } else {
+        // The relay refuses the deposits behind this one too.
+        flow.in_flight.clear();
+        if receipt.stored > 0 {
+            flow.pauses.reset();
+        }
+        flow.paused_until = now + flow.pauses.next();
+        report(
+            &mut account.events,
+            &address,
+            flow,
+            explain(receipt.refusal).at(format_args!("relay {}", url.authority())),
+        );
+    }
+    account.follower.attention.insert(address);
+    if receipt.stored == 0 || account.find_peer(&address)?.is_none() {
+        return Ok(());
+    }
+    account.attempt(|account| {
+        account.change_peer(&address, |peer, cx| peer.on_receipt(batch, receipt.stored, generation, cx))
+    })
+}
+
+fn explain(refusal: Option<Refusal>) -> Error {
+    match refusal {
+        Some(Refusal::MailboxFull) => {
+            Error::new(ErrorCode::RateLimited, "the contact's mailbox is full until it fetches its mail")
+        }
+        Some(Refusal::RelayFull) => Error::new(ErrorCode::RateLimited, "the relay's store is full"),
+        Some(Refusal::TooLarge) => Error::new(ErrorCode::TooLarge, "the envelope is larger than the relay takes"),
+        Some(Refusal::Held | Refusal::Unavailable) | None => {
+            Error::network("the relay cannot store mail at the moment")
+        }
+    }
+}
+
+fn report(events: &mut Vec<Event>, address: &Address, flow: &mut Flow, obstacle: Error) {
+    if flow.obstacle.as_ref() != Some(&obstacle) {
+        events.push(Event::ContactUnreachable { address: address.to_string(), error: obstacle.clone() });
+        flow.obstacle = Some(obstacle);
+    }
+}
+
+/// The end of every transaction: sends what its inputs have made ready, and what timers call for.
+pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
+    let revocations_changed = account.sessions.take_revocations_changed();
+    let (follower, now) = (&mut account.follower, account.now.steady);
+    if !follower.is_running() {
+        return Ok(());
+    }
+    if revocations_changed {
+        let revoked = session::revoked_tokens(&account.store)?;
+        let links = follower.relays.iter().filter(|relay| relay.followed).filter_map(|relay| relay.up());
+        follower.commands.extend(links.map(|(id, _)| Command::Send(id, ClientFrame::Revoke(revoked.clone()))));
+    }
+
+    let mut addresses = std::mem::take(&mut follower.attention);
+    addresses.extend(account.sessions.changed());
+    addresses.extend(
+        follower.flows.iter().filter(|(_, flow)| flow.wake_at.is_some_and(|at| at <= now)).map(|(address, _)| address),
+    );
+    if follower.reload_at.take_if(|at| *at <= now).is_some() {
+        addresses.extend(session::busy_peers(&account.store)?);
+    }
+    for address in addresses {
+        let flow = account.follower.flows.remove(&address);
+        isolated(account, || address.as_bytes().to_vec(), |account| tend_peer(account, address, flow))?;
+    }
+    account.follower.tend_links(&account.keys, now);
+    Ok(())
+}
+
+/// Puts the flow back if the contact still needs one.
+fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Result<()> {
+    let now = account.now;
+    let Some(relay) = account.find_peer(&address)?.map(|peer| peer.relay.clone()) else { return Ok(()) };
+    let mut flow = flow.filter(|flow| flow.relay == relay).unwrap_or_else(|| Flow::new(relay));
+    let (link, link_error) =
+        account.follower.link_to(&flow.relay).map_or((None, None), |relay| (relay.up(), relay.error.clone()));
+    let due = |account: &mut Account| {
+        account.peer(&address).map(|peer| peer.due(now, link.map(|(_, generation)| generation)))
+    };
+
+    // The rest of the mailbox may hold the very handshake that ends the trouble, so healing waits for it.
+    if due(account)?.heal && account.follower.is_caught_up() && account.sessions.may_heal_at(&address) <= now.steady {
+        tracing::warn!("an envelope from a contact did not open; starting a new session");
+        account.sessions.healed(address, now.steady);
+        account.change_peer(&address, |peer, cx| peer.send_request(cx))?;
+    }
+    if let Some((id, _)) = link.filter(|_| flow.paused_until <= now.steady) {
+        if due(account)?.seal {
+            account.change_peer(&address, |peer, cx| peer.seal(cx))?;
+        }
+        if due(account)?.nudge_in == Some(Duration::ZERO) {
+            account.change_peer(&address, |peer, cx| peer.nudge(cx))?;
+        }
+        deposit(account, &address, &mut flow, id)?;
+    }
+
+    let due = due(account)?;
+    let may_heal_at = Some(account.sessions.may_heal_at(&address)).filter(|_| due.heal);
+    flow.needs_link = due.seal || due.deposit || due.nudge_in == Some(Duration::ZERO);
+    flow.needs_mail = due.heal;
+    let timers = [Some(flow.paused_until), may_heal_at, due.nudge_in.map(|wait| now.steady + wait)];
+    flow.wake_at = timers.into_iter().flatten().filter(|&at| at > now.steady).min();
+    if flow.needs_link {
+        account.follower.need(&flow.relay, now.steady);
+        if let Some(obstacle) = link_error {
+            report(&mut account.events, &address, &mut flow, obstacle);
+        }
+    }
+    if flow.needs_link || flow.needs_mail || flow.wake_at.is_some() {
+        account.follower.flows.insert(address, flow);
+    }
+    Ok(())
+}
+
+fn deposit(account: &mut Account, address: &Address, flow: &mut Flow, link: LinkId) -> Result<()> {
+    while flow.in_flight.len() < BATCHES_IN_FLIGHT {
+        let (id, after) = (account.follower.next_id(), flow.in_flight.back().map_or(0, |(_, batch)| batch.last_row()));
+        let Some((mut deposit, batch)) = account.next_deposit(address, id, after)? else { break };
+        // With nothing under way, this deposit begins at the oldest parcel and can overtake none.
+        deposit.resume = flow.in_flight.is_empty();
+        tracing::trace!("depositing {} envelopes", deposit.envelopes.len());
+        account.follower.commands.push(Command::Send(link, ClientFrame::Deposit(deposit)));
+        flow.in_flight.push_back((id, batch));
+    }
+    Ok(())
+}

@@ -1,0 +1,142 @@
+//! Peers in memory. Changed ones are written once per transaction, and a rollback discards them all.
+
+use std::{
+    collections::{BTreeSet, HashMap, hash_map::Entry},
+    time::Duration,
+};
+
+use super::{Batch, Context, Notice, Peer, Standing, sql};
+use crate::{
+    client::Account,
+    crypto::address::Address,
+    error::{Error, ErrorCode, Result},
+    net::backoff::Backoff,
+    store::{Counter, Store},
+    wire::link::{Deposit, url::RelayUrl},
+};
+
+/// Peers kept between transactions at most.
+const CACHED_PEERS: usize = 256;
+/// Anyone can forge an envelope that does not open, and each new handshake costs RSA operations.
+const HEALING_PACE: Backoff = Backoff::new(Duration::from_secs(1), LONGEST_HEALING_PAUSE);
+const LONGEST_HEALING_PAUSE: Duration = Duration::from_secs(600);
+
+#[derive(Default)]
+pub(crate) struct Sessions {
+    peers: HashMap<Address, Peer>,
+    changed: BTreeSet<Address>,
+    changes: u64,
+    notices: Vec<Notice>,
+    revocations_changed: bool,
+    /// When each peer may next be healed.
+    healing: HashMap<Address, (Duration, Backoff)>,
+}
+
+impl Sessions {
+    pub fn changes(&self) -> u64 {
+        self.changes
+    }
+
+    /// The peers that this transaction has changed.
+    pub fn changed(&self) -> impl Iterator<Item = Address> {
+        self.changed.iter().copied()
+    }
+
+    pub(in crate::client) fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
+    }
+
+    pub fn take_revocations_changed(&mut self) -> bool {
+        std::mem::take(&mut self.revocations_changed)
+    }
+
+    pub fn save(&mut self, store: &Store) -> Result<()> {
+        for peer in std::mem::take(&mut self.changed).iter().filter_map(|address| self.peers.get(address)) {
+            sql::save_peer(store, peer)?;
+        }
+        if self.peers.len() > CACHED_PEERS {
+            self.peers.clear();
+        }
+        Ok(())
+    }
+
+    pub fn discard(&mut self) {
+        *self = Self { changes: self.changes, healing: std::mem::take(&mut self.healing), ..Self::default() };
+    }
+
+    /// The earliest time for the next handshake that a failure starts.
+    pub fn may_heal_at(&self, address: &Address) -> Duration {
+        self.healing.get(address).map_or(Duration::ZERO, |(at, _)| *at)
+    }
+
+    pub fn healed(&mut self, address: Address, now: Duration) {
+        self.healing.retain(|_, (at, _)| now < *at + LONGEST_HEALING_PAUSE);
+        let (at, pace) = self.healing.entry(address).or_insert((now, HEALING_PACE));
+        *at = now + pace.next();
+    }
+}
+
+fn load<'a>(peers: &'a mut HashMap<Address, Peer>, store: &Store, address: &Address) -> Result<Option<&'a mut Peer>> {
+    Ok(match peers.entry(*address) {
+        Entry::Occupied(cached) => Some(cached.into_mut()),
+        Entry::Vacant(slot) => sql::load_peer(store, address)?.map(|peer| slot.insert(peer)),
+    })
+}
+
+fn unknown() -> Error {
+    Error::new(ErrorCode::NotFound, "that address is not a contact; add it with `contacts.add`")
+}
+
+impl Account {
+    pub(in crate::client) fn find_peer(&mut self, address: &Address) -> Result<Option<&Peer>> {
+        Ok(load(&mut self.sessions.peers, &self.store, address)?.map(|peer| &*peer))
+    }
+
+    pub(in crate::client) fn peer(&mut self, address: &Address) -> Result<&Peer> {
+        self.find_peer(address)?.ok_or_else(unknown)
+    }
+
+    /// A failure in here spoils the transaction, so callers check their input first.
+    pub(in crate::client) fn change_peer<T>(
+        &mut self,
+        address: &Address,
+        change: impl FnOnce(&mut Peer, &mut Context<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let Sessions { peers, changed, changes, notices, revocations_changed, .. } = &mut self.sessions;
+        let peer = load(peers, &self.store, address)?.ok_or_else(unknown)?;
+        changed.insert(*address);
+        *changes += 1;
+        change(peer, &mut Context { store: &self.store, keys: &self.keys, now: self.now, notices, revocations_changed })
+    }
+
+    pub(in crate::client) fn add_peer(&mut self, address: Address, relay: RelayUrl, standing: Standing) -> Result<()> {
+        let peer = Peer::new(self.store.next(Counter::Row), address, relay, standing, self.now.unix_ms);
+        sql::save_peer(&self.store, &peer)?;
+        self.sessions.peers.insert(address, peer);
+        Ok(())
+    }
+
+    pub(in crate::client) fn remove_peer(&mut self, address: &Address) -> Result<()> {
+        self.change_peer(address, |peer, cx| {
+            peer.end(cx)?;
+            sql::delete_peer(cx.store, peer)
+        })?;
+        self.sessions.peers.remove(address);
+        Ok(())
+    }
+
+    /// A peer's parcels after the row `after`, as one deposit.
+    pub(in crate::client) fn next_deposit(
+        &mut self,
+        address: &Address,
+        id: u64,
+        after: u64,
+    ) -> Result<Option<(Deposit, Batch)>> {
+        load(&mut self.sessions.peers, &self.store, address)?.ok_or_else(unknown)?.deposit(&self.store, id, after)
+    }
+
+    /// Shows each peer to `view`, oldest first.
+    pub(in crate::client) fn view_peers<T>(&self, view: impl Fn(&Peer) -> T) -> Result<Vec<T>> {
+        sql::all_peers(&self.store, |stored| view(self.sessions.peers.get(&stored.address).unwrap_or(stored)))
+    }
+}

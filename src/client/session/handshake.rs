@@ -1,0 +1,203 @@
+//! Ixian's handshake (request, accept, keys), with the start of the ratchet in its signed tails.
+//! Each step names the one that it answers, so no clock is trusted and no step can be moved to
+//! another handshake.
+
+use serde::{Deserialize, Serialize};
+use vodozemac::{
+    Curve25519PublicKey,
+    olm::{self, AccountPickle, OlmMessage, PreKeyMessage, SessionConfig},
+};
+
+use super::{Context, Notice, Peer, ratchet::Session, sql};
+use crate::{
+    crypto::{exchange, random, rsa::PublicKey, spixi::SessionKeys},
+    error::{Error, Result},
+    record::Bytes,
+    wire::{
+        ixian::{
+            handshake::{ACCEPT_ID, Accept, CAPABILITIES, KEYS_ID, Keys, REQUEST_ID, Request, VERSION},
+            spixi::{SpixiMessage, code},
+            stream::{KIND_INFO, StreamMessage},
+        },
+        peer::{AcceptTail, EnvelopeTail, Id, KeysTail, RequestTail, decode_tail, encode_tail, new_id},
+    },
+};
+
+/// Our request, until it is answered.
+#[derive(Serialize, Deserialize)]
+pub(super) struct OwnRequest {
+    id: Id,
+    envelope: Bytes,
+}
+
+/// Our answer to a request, until its keys come. All of its secrets serve this handshake alone.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Offer {
+    id: Id,
+    request: Id,
+    /// Our own request at the time.
+    crossed: Option<Id>,
+    ecdh_private: Bytes,
+    kem_private: Bytes,
+    aes_salt: Bytes,
+    olm: AccountPickle,
+    envelope: Bytes,
+}
+
+fn bad_ratchet_keys<E>(_: E) -> Error {
+    Error::invalid("the handshake's ratchet keys are unusable")
+}
+
+impl Peer {
+    fn handshake_message(&self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> StreamMessage {
+        let data = SpixiMessage::new(code, data).encode();
+        StreamMessage::new(id, KIND_INFO, cx.keys.address, self.address, data, cx.now.unix_ms / 1000)
+    }
+
+    fn encrypted_step(&self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> Result<Bytes> {
+        let key = PublicKey::parse(self.public_key.as_deref().unwrap_or_default())?;
+        let mut message = self.handshake_message(id, code, data, cx).with_rsa2(&key)?.signed(cx.keys.rsa()?)?;
+        message.tail = encode_tail(&EnvelopeTail { public_key: Some(cx.keys.public_key().clone()), ticket: None })?;
+        Ok(message.encode().into())
+    }
+
+    /// Starts a handshake, or asks again. Any session stays in use until the new one exists.
+    pub(in crate::client) fn send_request(&mut self, cx: &mut Context<'_>) -> Result<()> {
+        let id = self.request.as_ref().map_or_else(new_id, |request| request.id);
+        let tail = encode_tail(&RequestTail { request: id, attempt: new_id(), relay: cx.keys.home().clone() })?;
+        let data = Request { version: VERSION, public_key: cx.keys.public_key(), tail: &tail }.encode();
+        let envelope: Bytes =
+            self.handshake_message(REQUEST_ID, code::REQUEST, &data, cx).signed(cx.keys.rsa()?)?.encode().into();
+        self.post_step(&envelope, cx)?;
+        (self.request, self.needs_healing) = (Some(OwnRequest { id, envelope }), false);
+        Ok(())
+    }
+
+    pub(super) fn send_offer(&mut self, request: Id, cx: &mut Context<'_>) -> Result<()> {
+        // The peer asks again and may be about to answer the offer that is out, so that one stands.
+        if let Some(envelope) =
+            self.offer.as_ref().filter(|offer| offer.request == request).map(|offer| offer.envelope.clone())
+        {
+            return self.post_step(&envelope, cx);
+        }
+        let ((ecdh_private, ecdh_key), (kem_private, kem_key)) = (exchange::ecdh_keys(), exchange::kem_keys());
+        let (id, aes_salt) = (new_id(), Bytes::from(random::<32>()));
+        let crossed = self.request.as_ref().map(|own| own.id);
+        let mut olm = olm::Account::new();
+        let one_time_key =
+            olm.generate_one_time_keys(1).created.pop().ok_or_else(|| Error::internal("Olm made no key"))?;
+
+        let tail = encode_tail(&AcceptTail {
+            request,
+            offer: id,
+            crossed,
+            identity_key: olm.curve25519_key().to_bytes().into(),
+            one_time_key: one_time_key.to_bytes().into(),
+            grant: cx.keys.grant(&self.address, &self.relay)?,
+        })?;
+        let accept = Accept {
+            version: VERSION,
+            public_key: cx.keys.public_key(),
+            ecdh_key: &ecdh_key,
+            kem_key: &kem_key,
+            aes_salt: &aes_salt,
+            capabilities: CAPABILITIES,
+            tail: &tail,
+        };
+        let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept.encode(), cx)?;
+        self.post_step(&envelope, cx)?;
+        self.offer =
+            Some(Offer { id, request, crossed, ecdh_private, kem_private, aes_salt, olm: olm.pickle(), envelope });
+        Ok(())
+    }
+
+    /// Deposits the unanswered steps again, byte for byte, in case the relay has lost them.
+    pub(super) fn repeat_handshake(&mut self, cx: &mut Context<'_>) -> Result<()> {
+        let steps =
+            [self.request.as_ref().map(|request| &request.envelope), self.offer.as_ref().map(|offer| &offer.envelope)];
+        let steps: Vec<Bytes> = steps.into_iter().flatten().cloned().collect();
+        steps.iter().try_for_each(|envelope| self.post(envelope, false, None, cx))
+    }
+
+    pub(super) fn on_accept(&mut self, accept: &Accept<'_>, cx: &mut Context<'_>) -> Result<()> {
+        let tail: AcceptTail = decode_tail(accept.tail)?;
+        if self.request.as_ref().is_none_or(|request| request.id != tail.request) {
+            // One side is a restored copy. The peer waits for keys that only a new handshake can bring.
+            self.needs_healing = true;
+            return Ok(());
+        }
+        // When requests cross, both sides offer, and the lower address takes up the other's offer.
+        let crossed = self.offer.as_ref().is_some_and(|offer| Some(offer.request) == tail.crossed);
+        if crossed && cx.keys.address > self.address {
+            return Ok(());
+        }
+
+        let (ecdh_private, ecdh_key) = exchange::ecdh_keys();
+        let (kem_ciphertext, kem_secret) = exchange::encapsulate(accept.kem_key)?;
+        let chacha_salt = random::<32>();
+        let keys = SessionKeys::derive(
+            &exchange::ecdh(&ecdh_private, accept.ecdh_key)?,
+            &kem_secret,
+            accept.aes_salt,
+            &chacha_salt,
+        )?;
+        let [identity_key, one_time_key] = [&tail.identity_key, &tail.one_time_key]
+            .map(|key| Curve25519PublicKey::from_slice(key).map_err(bad_ratchet_keys));
+        let mut olm = olm::Account::new()
+            .create_outbound_session(SessionConfig::version_1(), identity_key?, one_time_key?)
+            .map_err(bad_ratchet_keys)?;
+        let OlmMessage::PreKey(pre_key) = olm.encrypt(&tail.offer[..]).map_err(bad_ratchet_keys)? else {
+            return Err(Error::internal("a new Olm session did not begin with a pre-key message"));
+        };
+
+        self.take_grant(tail.grant);
+        let grant = cx.keys.grant(&self.address, &self.relay)?;
+        let tail = encode_tail(&KeysTail { offer: tail.offer, pre_key: pre_key.to_bytes().into(), grant })?;
+        let payload = Keys {
+            ecdh_key: &ecdh_key,
+            kem_ciphertext: &kem_ciphertext,
+            chacha_salt: &chacha_salt,
+            capabilities: CAPABILITIES,
+            tail: &tail,
+        };
+        let envelope = self.encrypted_step(KEYS_ID, code::KEYS, &payload.encode(), cx)?;
+
+        (self.request, self.previous) = (None, self.session.take());
+        self.begin_session(Session::for_requester(keys, olm), cx)?;
+        self.post_step(&envelope, cx)
+    }
+
+    pub(super) fn on_keys(&mut self, payload: &Keys<'_>, cx: &mut Context<'_>) -> Result<()> {
+        let tail: KeysTail = decode_tail(payload.tail)?;
+        let Some(offer) = self.offer.take_if(|offer| offer.id == tail.offer) else {
+            self.needs_healing = true;
+            return Ok(());
+        };
+        // The offer is spent. If its keys turn out unusable, only a new handshake helps.
+        self.needs_healing = true;
+
+        let ecdh_secret = exchange::ecdh(&offer.ecdh_private, payload.ecdh_key)?;
+        let kem_secret = exchange::decapsulate(&offer.kem_private, payload.kem_ciphertext)?;
+        let keys = SessionKeys::derive(&ecdh_secret, &kem_secret, &offer.aes_salt, payload.chacha_salt)?;
+        let pre_key = PreKeyMessage::from_bytes(&tail.pre_key).map_err(bad_ratchet_keys)?;
+        let created = olm::Account::from_pickle(offer.olm)
+            .create_inbound_session(SessionConfig::version_1(), pre_key.identity_key(), &pre_key)
+            .map_err(bad_ratchet_keys)?;
+
+        self.take_grant(tail.grant);
+        self.previous = None;
+        self.request.take_if(|request| Some(request.id) == offer.crossed);
+        self.begin_session(Session::for_acceptor(keys, created.session), cx)?;
+        // A request made after the offer still stands. The peer may not have had it yet, or may have
+        // dropped its own offer in favour of ours, so it is made again.
+        if self.request.is_some() { self.send_request(cx) } else { Ok(()) }
+    }
+
+    /// Everything that is not acknowledged will go again under the new session.
+    fn begin_session(&mut self, session: Session, cx: &mut Context<'_>) -> Result<()> {
+        sql::clear_parcels(cx.store, self)?;
+        (self.session, self.offer, self.needs_healing) = (Some(session), None, false);
+        cx.notices.push(Notice::Connected(self.address));
+        Ok(())
+    }
+}

@@ -1,0 +1,194 @@
+//! What becomes of an envelope from a mailbox. An `invalid_argument` error means that it is dropped.
+
+use super::{
+    Context, Notice, Peer, Progress, Standing,
+    order::Arrival,
+    outbound::Wait,
+    ratchet::Unopened,
+    sql::{self, Sighting},
+};
+use crate::{
+    client::Account,
+    crypto::rsa::PublicKey,
+    error::{Error, Result},
+    limits::PENDING_REQUESTS,
+    wire::{
+        ixian::{
+            handshake::{Accept, Keys, Request},
+            spixi::{SpixiMessage, code},
+            stream::{Encryption, StreamMessage},
+        },
+        link::url::RelayUrl,
+        peer::{EnvelopeTail, Inner, RequestTail, decode_tail},
+    },
+};
+
+fn dropped<T>(reason: &str) -> Result<T> {
+    Err(Error::invalid(reason))
+}
+
+pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8]) -> Result<()> {
+    let envelope = StreamMessage::decode(bytes)?;
+    if envelope.version != 1 || envelope.recipient != account.keys.address || envelope.sender == account.keys.address {
+        return dropped("it is not from a hushwire peer to this account");
+    }
+    let standing = account.find_peer(&envelope.sender)?.map(|peer| peer.standing);
+    match (envelope.encryption, standing) {
+        (_, Some(Standing::Blocked { .. })) => dropped("the sender is blocked"),
+        (Encryption::None, _) => request(account, &envelope, standing),
+        (Encryption::Rsa2, Some(Standing::Approved)) => handshake_step(account, &envelope),
+        (Encryption::Spixi2, Some(Standing::Approved)) => {
+            account.change_peer(&envelope.sender, |peer, cx| peer.on_message(&envelope, cx))
+        }
+        (Encryption::Spixi2, None) => forgotten_contact(account, &envelope),
+        _ => dropped("the sender is not a contact, or the encryption is not allowed"),
+    }
+}
+
+/// A handshake's ids recur, so its envelopes are told apart by their signatures.
+fn check_signed(account: &Account, envelope: &StreamMessage, public_key: &[u8]) -> Result<Sighting> {
+    let sighting = Sighting::new(&account.store, &envelope.sender, &envelope.signature);
+    if sighting.is_known(&account.store)? {
+        return dropped("a repeated handshake step");
+    }
+    if !envelope.is_signed_by(&PublicKey::parse(public_key)?) {
+        return dropped("the signature is not the sender's");
+    }
+    Ok(sighting)
+}
+
+fn add_asking(account: &mut Account, envelope: &StreamMessage, relay: RelayUrl) -> Result<()> {
+    if sql::asking_peers(&account.store)? >= PENDING_REQUESTS {
+        return dropped("too many contact requests are waiting for an answer");
+    }
+    account.add_peer(envelope.sender, relay, Standing::Asking { request: None })?;
+    account.change_peer(&envelope.sender, |peer, cx| {
+        cx.notices.push(Notice::Requested(peer.address));
+        Ok(())
+    })
+}
+
+fn request(account: &mut Account, envelope: &StreamMessage, standing: Option<Standing>) -> Result<()> {
+    let SpixiMessage { code: code::REQUEST, data, .. } = SpixiMessage::decode(&envelope.data)? else {
+        return dropped("only a request may be in clear");
+    };
+    let request = Request::decode(data)?;
+    let tail: RequestTail = decode_tail(request.tail)?;
+    let sighting = check_signed(account, envelope, request.public_key)?;
+    if standing.is_none() {
+        add_asking(account, envelope, tail.relay.clone())?;
+    }
+    sighting.record(&account.store)?;
+    account.change_peer(&envelope.sender, |peer, cx| {
+        (peer.public_key, peer.relay) = (Some(request.public_key.into()), tail.relay);
+        if peer.standing == Standing::Approved {
+            return peer.send_offer(tail.request, cx);
+        }
+        peer.standing = Standing::Asking { request: Some(tail.request) };
+        Ok(())
+    })
+}
+
+/// The private key decrypts only what a contact has signed, and each envelope once, so nobody else
+/// can use it as an oracle.
+fn handshake_step(account: &mut Account, envelope: &StreamMessage) -> Result<()> {
+    let public_key = decode_tail::<EnvelopeTail>(&envelope.tail)?.public_key.unwrap_or_default();
+    check_signed(account, envelope, &public_key)?.record(&account.store)?;
+    let plaintext = envelope.open_rsa2(account.keys.rsa()?)?;
+    let message = SpixiMessage::decode(&plaintext)?;
+    account.change_peer(&envelope.sender, |peer, cx| {
+        peer.public_key = Some(public_key);
+        match message.code {
+            code::ACCEPT => peer.on_accept(&Accept::decode(message.data)?, cx),
+            code::KEYS => peer.on_keys(&Keys::decode(message.data)?, cx),
+            _ => dropped("only a handshake may use rsa2"),
+        }
+    })
+}
+
+/// A ticket proves that this account once approved the sender, so this store is a copy from before
+/// that. The user may have had second thoughts since, and is asked again.
+fn forgotten_contact(account: &mut Account, envelope: &StreamMessage) -> Result<()> {
+    let ticket = decode_tail::<EnvelopeTail>(&envelope.tail).unwrap_or_default().ticket;
+    let Some(relay) = ticket.and_then(|ticket| account.keys.redeem(&envelope.sender, &ticket)) else {
+        return dropped("the sender is not a contact");
+    };
+    if sql::is_revoked(&account.store, account.keys.token_id(&envelope.sender))? {
+        return dropped("the sender is no longer a contact");
+    }
+    add_asking(account, envelope, relay)?;
+    account.change_peer(&envelope.sender, |peer, cx| {
+        peer.suspect(cx);
+        Ok(())
+    })
+}
+
+impl Peer {
+    fn on_message(&mut self, envelope: &StreamMessage, cx: &mut Context<'_>) -> Result<()> {
+        let by_id = Sighting::new(cx.store, &self.address, &envelope.id);
+        // An item that came too early must be able to come again under its id.
+        let by_bytes = || Sighting::new(cx.store, &self.address, &envelope.data);
+
+        let mut opened = Err(Unopened::Foreign);
+        for (session, is_current) in [(&mut self.session, true), (&mut self.previous, false)] {
+            if let (Err(Unopened::Foreign), Some(session)) = (&opened, session) {
+                opened = session.open(envelope).map(|inner| (session.order.incoming(&inner), inner, is_current));
+            }
+        }
+        let (arrival, inner, is_current) = match opened {
+            Ok(opened) => opened,
+            Err(Unopened::Reflected) => return dropped("it is our own, sent back"),
+            Err(Unopened::Malformed) => return dropped("its content is malformed"),
+            Err(_) if by_id.is_known(cx.store)? || by_bytes().is_known(cx.store)? => return dropped("a repeat"),
+            Err(_) => {
+                self.suspect(cx);
+                return dropped("it does not open");
+            }
+        };
+
+        let has_item = inner.item.is_some();
+        let (is_new, forked) = match arrival {
+            Arrival::InOrder => (by_id.record(cx.store)?, false),
+            Arrival::Old if has_item => (false, !by_id.is_known(cx.store)?),
+            Arrival::Old | Arrival::Early => (by_bytes().record(cx.store).map(|_| false)?, false),
+            Arrival::Forked => (false, true),
+        };
+        if is_current && self.previous.take().is_some() {
+            // Whatever failed to open was under the keys that this session has replaced.
+            self.needs_healing = false;
+        }
+        // An acknowledgement under the previous session counts in numbers that no longer apply.
+        if forked || (is_current && !self.on_acknowledgement(&inner, cx)?) {
+            self.suspect(cx);
+        }
+        if let Some(item) = inner.item.filter(|_| is_new) {
+            cx.notices.push(Notice::Received(self.address, item));
+        }
+        Ok(())
+    }
+
+    /// Returns false if the peer has something else than we sent, or lacks what it once acknowledged.
+    fn on_acknowledgement(&mut self, inner: &Inner, cx: &mut Context<'_>) -> Result<bool> {
+        let Some(session) = &mut self.session else { return Ok(false) };
+        let Some(count) = inner.received.count.checked_sub(session.order.acked.count) else { return Ok(!inner.resend) };
+        let (mut mark, mut last_row, mut tracked) = (session.order.acked, 0, Vec::new());
+        sql::scan_outbox(cx.store, self.row, 0, count.min(self.queued), |row, entry| {
+            (mark, last_row) = (mark.then(&entry.item.id), row);
+            tracked.extend(entry.tracked());
+            Ok(true)
+        })?;
+        if mark != inner.received {
+            return Ok(false);
+        }
+        session.order.acknowledged(mark, last_row);
+        if inner.resend {
+            session.order.rewind();
+        }
+        if count > 0 {
+            sql::trim_outbox(cx.store, self, last_row)?;
+            self.wait = Wait { generation: self.wait.generation, ..Wait::starting(cx.now) };
+            cx.notices.push(Notice::Progress(self.address, Progress::Delivered, tracked));
+        }
+        Ok(true)
+    }
+}

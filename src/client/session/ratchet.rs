@@ -1,0 +1,121 @@
+//! One session's encryption: an Olm double ratchet inside Ixian's spixi2.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use vodozemac::olm::{self, OlmMessage, SessionPickle};
+use zeroize::Zeroizing;
+
+use super::order::Order;
+use crate::{
+    crypto::{address::Address, hash, spixi::SessionKeys},
+    error::{Error, Result},
+    wire::{
+        ixian::{
+            spixi::{SpixiMessage, code},
+            stream::{KIND_DATA, StreamMessage},
+        },
+        pack,
+        peer::{Id, Inner, new_id},
+    },
+};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Session {
+    keys: SessionKeys,
+    #[serde(serialize_with = "pickle", deserialize_with = "unpickle")]
+    olm: olm::Session,
+    /// spixi2 has the same keys both ways, so each message says which side wrote it.
+    is_requester: bool,
+    pub order: Order,
+}
+
+fn pickle<S: Serializer>(olm: &olm::Session, serializer: S) -> Result<S::Ok, S::Error> {
+    olm.pickle().serialize(serializer)
+}
+
+fn unpickle<'de, D: Deserializer<'de>>(deserializer: D) -> Result<olm::Session, D::Error> {
+    SessionPickle::deserialize(deserializer).map(olm::Session::from_pickle)
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Unopened {
+    /// It is not under this session's spixi2 keys.
+    Foreign,
+    /// We wrote it, and someone has turned it round.
+    Reflected,
+    /// The ratchet has no key for it: a repeat, or one side is a restored copy.
+    NoKey,
+    /// It opened, but is nothing that this version can use.
+    Malformed,
+}
+
+fn binding(sender: &Address, recipient: &Address, id: &[u8]) -> Id {
+    Id::new(hash::digest(&[b"envelope binding", sender.as_bytes(), recipient.as_bytes(), id]))
+}
+
+impl Session {
+    pub fn for_requester(keys: SessionKeys, olm: olm::Session) -> Self {
+        Self { keys, olm, is_requester: true, order: Order::default() }
+    }
+
+    /// The acceptor's first acknowledgement tells the requester that the keys have arrived.
+    pub fn for_acceptor(keys: SessionKeys, olm: olm::Session) -> Self {
+        Self { keys, olm, is_requester: false, order: Order::owing_ack() }
+    }
+
+    /// Whether the peer has shown that it has these keys.
+    pub fn is_confirmed(&self) -> bool {
+        self.olm.has_received_message()
+    }
+
+    pub fn seal(
+        &mut self,
+        sender: Address,
+        recipient: Address,
+        mut inner: Inner,
+        unix_ms: u64,
+    ) -> Result<StreamMessage> {
+        let id = inner.item.as_ref().map_or_else(new_id, |item| item.id);
+        inner.binding = binding(&sender, &recipient, &id[..]);
+        let (kind, ciphertext) =
+            self.olm.encrypt(Zeroizing::new(pack::encode(&inner)?)).map_err(Error::internal)?.to_parts();
+        let data = [&[self.is_requester.into(), kind as u8], &ciphertext[..]].concat();
+        let data = SpixiMessage::new(code::RATCHET, &data).encode();
+        StreamMessage::new(&id[..], KIND_DATA, sender, recipient, data, unix_ms / 1000).with_spixi2(&self.keys)
+    }
+
+    pub fn open(&mut self, envelope: &StreamMessage) -> Result<Inner, Unopened> {
+        let outer = envelope.open_spixi2(&self.keys).map_err(|_| Unopened::Foreign)?;
+        // A session never falls back to spixi2 alone.
+        let Ok(SpixiMessage { code: code::RATCHET, data: [from_requester, kind, ciphertext @ ..], .. }) =
+            SpixiMessage::decode(&outer)
+        else {
+            return Err(Unopened::Malformed);
+        };
+        if (*from_requester != 0) == self.is_requester {
+            return Err(Unopened::Reflected);
+        }
+        let message = OlmMessage::from_parts((*kind).into(), ciphertext).map_err(|_| Unopened::Malformed)?;
+        let plaintext = Zeroizing::new(self.olm.decrypt(&message).map_err(|_| Unopened::NoKey)?);
+        let inner: Inner = pack::decode(&plaintext).map_err(|_| Unopened::Malformed)?;
+        let bound = inner.binding == binding(&envelope.sender, &envelope.recipient, &envelope.id)
+            && inner.item.as_ref().is_none_or(|item| item.id[..] == envelope.id);
+        if bound { Ok(inner) } else { Err(Unopened::Malformed) }
+    }
+}
+
+/// What a thief or a dishonest peer can do with a session.
+#[cfg(test)]
+impl Session {
+    pub fn outer_keys(&self) -> &SessionKeys {
+        &self.keys
+    }
+
+    pub fn open_either_way(&mut self, envelope: &StreamMessage) -> Option<Inner> {
+        self.open(envelope).ok().or_else(|| {
+            self.is_requester ^= true;
+            let opened = self.open(envelope).ok();
+            self.is_requester ^= true;
+            opened
+        })
+    }
+}

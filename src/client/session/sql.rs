@@ -1,0 +1,188 @@
+//! The tables `peers`, `outbox`, `parcels`, `seen` and `revoked`.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Peer, Standing, Tracked};
+use crate::{
+    crypto::address::Address,
+    error::Result,
+    limits::REVOKED_TOKENS,
+    store::{Column, Counter, Store, Tag},
+    wire::{
+        link::{Parcel, token::TokenId},
+        peer::Item,
+    },
+};
+
+const RECORD: Column = Column("peers.record");
+const ENTRY: Column = Column("outbox.entry");
+const PARCEL: Column = Column("parcels.parcel");
+
+fn peer_tag(store: &Store, address: &Address) -> Tag {
+    store.keys.tag(&[b"peer", address.as_bytes()])
+}
+
+pub(super) fn load_peer(store: &Store, address: &Address) -> Result<Option<Peer>> {
+    store.first("SELECT id, record FROM peers WHERE tag = ?", [peer_tag(store, address)], |row| {
+        store.unseal(RECORD, row, 1)
+    })
+}
+
+pub(super) fn save_peer(store: &Store, peer: &Peer) -> Result<()> {
+    let sql = "INSERT INTO peers VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (id) DO UPDATE SET asking = ?3, busy = ?4, record = ?5";
+    let asking = matches!(peer.standing, Standing::Asking { .. });
+    store
+        .execute(
+            sql,
+            (
+                peer.row,
+                peer_tag(store, &peer.address),
+                asking,
+                peer.is_busy(),
+                store.keys.seal(RECORD, peer.row, peer)?,
+            ),
+        )
+        .map(drop)
+}
+
+pub(super) fn delete_peer(store: &Store, peer: &Peer) -> Result<()> {
+    store.execute("DELETE FROM peers WHERE id = ?", [peer.row]).map(drop)
+}
+
+pub(super) fn all_peers<T>(store: &Store, view: impl Fn(&Peer) -> T) -> Result<Vec<T>> {
+    store.all("SELECT id, record FROM peers ORDER BY id", [], |row| Ok(view(&store.unseal(RECORD, row, 1)?)))
+}
+
+/// A damaged record is passed over, so that it does not keep mail from the others.
+pub(in crate::client) fn busy_peers(store: &Store) -> Result<Vec<Address>> {
+    let address =
+        |peer: Result<Peer>| peer.inspect_err(|failure| tracing::error!("{failure}")).ok().map(|peer| peer.address);
+    let peers =
+        store.all("SELECT id, record FROM peers WHERE busy", [], |row| Ok(address(store.unseal(RECORD, row, 1))))?;
+    Ok(peers.into_iter().flatten().collect())
+}
+
+pub(super) fn asking_peers(store: &Store) -> Result<u64> {
+    Ok(store.first("SELECT count(*) FROM peers WHERE asking", [], |row| Ok(row.get(0)?))?.unwrap_or(0))
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Entry {
+    pub item: Item,
+    pub sequence: Option<u64>,
+}
+
+impl Entry {
+    pub fn tracked(&self) -> Option<Tracked> {
+        self.sequence.map(|sequence| Tracked { sequence, id: self.item.id })
+    }
+}
+
+pub(super) fn push_outbox(store: &Store, peer: &mut Peer, entry: &Entry) -> Result<()> {
+    let row = store.next(Counter::Row);
+    peer.queued += store
+        .execute("INSERT INTO outbox VALUES (?, ?, ?)", (row, peer.row, store.keys.seal(ENTRY, row, entry)?))?
+        as u64;
+    Ok(())
+}
+
+/// Reads up to `limit` entries after the row `after`, for as long as `read` returns true.
+pub(super) fn scan_outbox(
+    store: &Store,
+    peer: u64,
+    after: u64,
+    limit: u64,
+    mut read: impl FnMut(u64, Entry) -> Result<bool>,
+) -> Result<()> {
+    if limit == 0 {
+        return Ok(());
+    }
+    let sql = "SELECT id, entry FROM outbox WHERE peer = ? AND id > ? ORDER BY id LIMIT ?";
+    store.scan(sql, [peer, after, limit], |row| read(row.get(0)?, store.unseal(ENTRY, row, 1)?))
+}
+
+pub(super) fn trim_outbox(store: &Store, peer: &mut Peer, up_to: u64) -> Result<()> {
+    let deleted = store.execute("DELETE FROM outbox WHERE peer = ? AND id <= ?", [peer.row, up_to])?;
+    peer.queued = peer.queued.saturating_sub(deleted as u64);
+    Ok(())
+}
+
+/// Returns the messages that were in it. A damaged entry goes too, so removing a contact always works.
+pub(super) fn clear_outbox(store: &Store, peer: &mut Peer) -> Result<Vec<Tracked>> {
+    let sql = "SELECT id, entry FROM outbox WHERE peer = ? ORDER BY id";
+    let tracked = store
+        .all(sql, [peer.row], |row| Ok(store.unseal(ENTRY, row, 1).ok().and_then(|entry: Entry| entry.tracked())))?;
+    trim_outbox(store, peer, i64::MAX.cast_unsigned())?;
+    Ok(tracked.into_iter().flatten().collect())
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredParcel {
+    pub parcel: Parcel,
+    pub tracked: Option<Tracked>,
+}
+
+pub(super) fn push_parcel(store: &Store, peer: &mut Peer, parcel: &StoredParcel) -> Result<()> {
+    let row = store.next(Counter::Row);
+    peer.parcels += store
+        .execute("INSERT INTO parcels VALUES (?, ?, ?)", (row, peer.row, store.keys.seal(PARCEL, row, parcel)?))?
+        as u64;
+    Ok(())
+}
+
+pub(super) fn scan_parcels(
+    store: &Store,
+    peer: u64,
+    after: u64,
+    mut read: impl FnMut(u64, StoredParcel) -> Result<bool>,
+) -> Result<()> {
+    let sql = "SELECT id, parcel FROM parcels WHERE peer = ? AND id > ? ORDER BY id";
+    store.scan(sql, [peer, after], |row| read(row.get(0)?, store.unseal(PARCEL, row, 1)?))
+}
+
+pub(super) fn trim_parcels(store: &Store, peer: &mut Peer, up_to: u64) -> Result<()> {
+    let deleted = store.execute("DELETE FROM parcels WHERE peer = ? AND id <= ?", [peer.row, up_to])?;
+    peer.parcels = peer.parcels.saturating_sub(deleted as u64);
+    Ok(())
+}
+
+pub(super) fn clear_parcels(store: &Store, peer: &mut Peer) -> Result<()> {
+    trim_parcels(store, peer, i64::MAX.cast_unsigned())
+}
+
+/// Something from a peer that must count only once. It is remembered across sessions, and after
+/// the contact is removed.
+pub(super) struct Sighting(Tag);
+
+impl Sighting {
+    pub fn new(store: &Store, sender: &Address, what: &[u8]) -> Self {
+        Self(store.keys.tag(&[b"seen", sender.as_bytes(), what]))
+    }
+
+    pub fn is_known(&self, store: &Store) -> Result<bool> {
+        Ok(store.first("SELECT 1 FROM seen WHERE tag = ?", [self.0], |_| Ok(()))?.is_some())
+    }
+
+    /// Returns whether it is new.
+    pub fn record(&self, store: &Store) -> Result<bool> {
+        Ok(store.execute("INSERT OR IGNORE INTO seen VALUES (?)", [self.0])? > 0)
+    }
+}
+
+/// Returns whether the list changed.
+pub(super) fn revoke_token(store: &Store, token: TokenId) -> Result<bool> {
+    Ok(store.execute("INSERT OR IGNORE INTO revoked (token) VALUES (?)", [token])? > 0)
+}
+
+/// Returns whether the list changed.
+pub(super) fn restore_token(store: &Store, token: TokenId) -> Result<bool> {
+    Ok(store.execute("DELETE FROM revoked WHERE token = ?", [token])? > 0)
+}
+
+pub(super) fn is_revoked(store: &Store, token: TokenId) -> Result<bool> {
+    Ok(store.first("SELECT 1 FROM revoked WHERE token = ?", [token], |_| Ok(()))?.is_some())
+}
+
+pub(in crate::client) fn revoked_tokens(store: &Store) -> Result<Vec<TokenId>> {
+    store.all("SELECT token FROM revoked ORDER BY id DESC LIMIT ?", [REVOKED_TOKENS], |row| Ok(row.get(0)?))
+}

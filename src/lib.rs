@@ -1,0 +1,54 @@
+//! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, and a relay.
+//!
+//! [`client_create`] and [`client_open`] give a [`Client`]; [`relay_start`] gives a [`Relay`]. Every
+//! operation is async, runs on the library's own threads, and works with any executor. Parameter
+//! records may gain fields, so end each with `..Default::default()`.
+//!
+//! `examples/quickstart.rs` is a whole conversation, and `ARCHITECTURE.md` is the map of the code.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod api;
+mod client;
+mod crypto;
+mod error;
+mod ffi;
+mod limits;
+mod net;
+mod record;
+mod relay;
+mod runtime;
+mod sqlite;
+mod store;
+#[cfg(test)]
+mod testing;
+mod wire;
+
+pub use api::{
+    library::{LogLevelParams, Schema, Version},
+    log::log_events,
+    stateless::{address::types::*, crypto::types::*},
+    typed::*,
+};
+pub use client::{
+    Client,
+    contacts::{
+        AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
+        SafetyNumber,
+    },
+    events::{Event, Events, LogLevel, WaitParams},
+    identity::{ChangePasswordParams, CreateParams, Identity, OpenParams},
+    messages::{
+        Conversation, Conversations, ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageKind,
+        MessageParams, MessageStatus, Messages, Queued, Reaction, SendParams, Transfer,
+    },
+    network::{ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus},
+};
+pub use crypto::aes::AesMode;
+pub use error::{Error, ErrorCode, Result};
+pub use limits::Limits;
+pub use record::Bytes;
+pub use relay::{Relay, RelayParams};
+
+#[cfg(feature = "uniffi")]
+uniffi::setup_scaffolding!();

@@ -1,0 +1,152 @@
+//! Every limit, with its reason. `library.limits` reports the ones that a caller can meet.
+
+use std::time::Duration;
+
+use crate::record::record;
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+
+/// Room for the largest payload in base64.
+pub(crate) const JSON_BYTES: usize = 4 * MIB;
+/// Far deeper than any parameter, and shallow enough for a phone's stack.
+pub(crate) const JSON_DEPTH: usize = 64;
+/// Some thirty pages. Anything longer is a file.
+pub(crate) const TEXT_BYTES: usize = 64 * KIB;
+/// Fits a UUID or a database key many times over.
+pub(crate) const IDEMPOTENCY_KEY_BYTES: usize = 256;
+/// Bounds the memory of one reply.
+pub(crate) const PAGE_ITEMS: u32 = 1000;
+/// A few screens.
+pub(crate) const DEFAULT_PAGE_ITEMS: u32 = 100;
+/// An account logs in to each of its relays, so each costs a socket and a keep-alive.
+pub(crate) const RELAYS: usize = 8;
+/// The longest host name, a port and a pin.
+pub(crate) const URL_BYTES: usize = 400;
+/// Identities are free, so strangers must not be able to fill the device.
+pub(crate) const PENDING_REQUESTS: u64 = 1000;
+/// Removed contacts whose tokens the relay is told to refuse. The list travels in one frame.
+pub(crate) const REVOKED_TOKENS: usize = 100_000;
+
+/// An event queue holds a burst, but an app that never reads it must not grow without bound.
+pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
+/// The same bound for long texts.
+pub(crate) const EVENT_QUEUE_BYTES: usize = 16 * MIB;
+
+/// Smaller RSA keys are within reach of factoring.
+pub(crate) const RSA_MIN_BITS: u32 = 2048;
+/// Larger keys take minutes to make, and Ixian reads no key over 1,023 bytes.
+pub(crate) const RSA_MAX_BITS: u32 = 4096;
+/// A store's header must not be able to exhaust the device.
+pub(crate) const ARGON2_MEMORY_KIB: u32 = 256 * 1024;
+/// Nor keep it busy for minutes.
+pub(crate) const ARGON2_PASSES: u32 = 16;
+
+/// A login is under 2 KiB, and anyone can open a socket.
+pub(crate) const HELLO_FRAME_BYTES: usize = 16 * KIB;
+/// Room for a batch that ends with the largest envelope.
+pub(crate) const FRAME_BYTES: usize = 2 * MIB;
+/// A 1 MiB payload and its layers of encryption.
+pub(crate) const ENVELOPE_BYTES: usize = MIB + 64 * KIB;
+/// A batch of envelopes is closed at this size, so that a slow link still shows progress.
+pub(crate) const BATCH_BYTES: usize = 256 * KIB;
+/// Or at this count, which bounds the work of one transaction.
+pub(crate) const BATCH_ITEMS: usize = 512;
+/// Batches under way to one contact: enough to fill a long link, and 2 MiB of memory.
+pub(crate) const BATCHES_IN_FLIGHT: usize = 8;
+/// Messages encrypted for one contact but not yet at the relay. Olm refuses gaps over 2,000.
+pub(crate) const UNRECEIPTED_MESSAGES: u64 = 1000;
+
+/// Under the idle time-outs of mobile carriers' gateways.
+pub(crate) const DEFAULT_KEEP_ALIVE: Duration = Duration::from_secs(30);
+/// How long a relay keeps a silent link at most.
+pub(crate) const MAX_KEEP_ALIVE: Duration = Duration::from_secs(600);
+/// For each step of dialling, and for the answer to a ping.
+pub(crate) const DEFAULT_LINK_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Three weeks away from the network lose nothing.
+pub(crate) const RETENTION: Duration = Duration::from_secs(21 * 24 * 3600);
+/// Weeks of heavy use by contacts.
+pub(crate) const MAILBOX_MESSAGES: u64 = 100_000;
+/// The same in bytes.
+pub(crate) const MAILBOX_BYTES: u64 = 1 << 30;
+/// Strangers have a pool of their own, so that they cannot shut contacts out.
+pub(crate) const STRANGER_MESSAGES: u64 = 1000;
+/// The same in bytes.
+pub(crate) const STRANGER_BYTES: u64 = 64 << 20;
+/// Mailboxes are free, so the whole store needs a cap too.
+pub(crate) const RELAY_BYTES: u64 = 64 << 30;
+
+record! {
+    /// The limits of this build. Past one, the answer is `too_large` or `rate_limited`.
+    pub struct Limits {
+        /// The size of a call's JSON parameters.
+        json_bytes: u64,
+        /// Their nesting.
+        json_depth: u64,
+        /// A message's text, in UTF-8.
+        text_bytes: u64,
+        /// An idempotency key, in UTF-8.
+        idempotency_key_bytes: u64,
+        /// Items in one page of a list.
+        page_items: u64,
+        /// Relays of one account.
+        relays: u64,
+        /// Contact requests that wait for an answer. More are ignored until there is room.
+        pending_requests: u64,
+        /// Events in one queue.
+        event_queue_items: u64,
+        /// Text in one queue.
+        event_queue_bytes: u64,
+        /// The smallest RSA key.
+        rsa_min_bits: u64,
+        /// The largest RSA key.
+        rsa_max_bits: u64,
+        /// The most memory that a store's header may ask Argon2 to use.
+        argon2_memory_bytes: u64,
+        /// The most passes that it may ask for.
+        argon2_passes: u64,
+        /// The first frame on a link.
+        hello_frame_bytes: u64,
+        /// Any later frame.
+        frame_bytes: u64,
+        /// A relay's default for how long it keeps mail.
+        retention_ms: u64,
+        /// A relay's default for contacts' messages in one mailbox.
+        mailbox_messages: u64,
+        /// The same in bytes.
+        mailbox_bytes: u64,
+        /// A relay's default for strangers' messages in one mailbox.
+        stranger_messages: u64,
+        /// The same in bytes.
+        stranger_bytes: u64,
+        /// A relay's default for all of its mail.
+        relay_bytes: u64,
+    }
+}
+
+pub(crate) fn report() -> Limits {
+    Limits {
+        json_bytes: JSON_BYTES as u64,
+        json_depth: JSON_DEPTH as u64,
+        text_bytes: TEXT_BYTES as u64,
+        idempotency_key_bytes: IDEMPOTENCY_KEY_BYTES as u64,
+        page_items: PAGE_ITEMS.into(),
+        relays: RELAYS as u64,
+        pending_requests: PENDING_REQUESTS,
+        event_queue_items: EVENT_QUEUE_ITEMS as u64,
+        event_queue_bytes: EVENT_QUEUE_BYTES as u64,
+        rsa_min_bits: RSA_MIN_BITS.into(),
+        rsa_max_bits: RSA_MAX_BITS.into(),
+        argon2_memory_bytes: u64::from(ARGON2_MEMORY_KIB) * 1024,
+        argon2_passes: ARGON2_PASSES.into(),
+        hello_frame_bytes: HELLO_FRAME_BYTES as u64,
+        frame_bytes: FRAME_BYTES as u64,
+        retention_ms: RETENTION.as_secs() * 1000,
+        mailbox_messages: MAILBOX_MESSAGES,
+        mailbox_bytes: MAILBOX_BYTES,
+        stranger_messages: STRANGER_MESSAGES,
+        stranger_bytes: STRANGER_BYTES,
+        relay_bytes: RELAY_BYTES,
+    }
+}

@@ -1,0 +1,208 @@
+//! One client's link: its login, its requests, and the delivery of its mail.
+
+use std::{collections::HashSet, future::pending, sync::Arc, time::Duration};
+
+use tokio::{
+    io::{AsyncWriteExt, ReadHalf, WriteHalf},
+    net::TcpStream,
+    sync::{Mutex, oneshot},
+    time::timeout,
+};
+use tokio_rustls::server::TlsStream;
+
+use super::{server::Shared, storage::Storage};
+use crate::{
+    crypto::address::Address,
+    error::{Error, ErrorCode, Result},
+    limits::{FRAME_BYTES, HELLO_FRAME_BYTES, MAX_KEEP_ALIVE, REVOKED_TOKENS},
+    wire::link::{
+        ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
+        framing::{self, FrameReader},
+        login_challenge,
+    },
+};
+
+/// For TLS, and again for the first frame.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
+/// Added to twice the client's keep-alive, this is how long a frame may take in either direction.
+const GRACE: Duration = Duration::from_secs(60);
+/// For the last words on a link.
+const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
+/// Mailboxes for which one link may have a refusal outstanding.
+const HELD_MAILBOXES: usize = 4096;
+
+type Stream = TlsStream<TcpStream>;
+
+struct Connection<S> {
+    shared: Arc<Shared<S>>,
+    writer: Mutex<WriteHalf<Stream>>,
+    patience: Duration,
+    owner: Option<Address>,
+}
+
+pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream) {
+    let _ = socket.set_nodelay(true);
+    let Ok(Ok(stream)) = timeout(GREETING_TIMEOUT, shared.acceptor.accept(socket)).await else {
+        return tracing::debug!("a connection did not complete TLS");
+    };
+    let Ok(challenge) = login_challenge(stream.get_ref().1) else { return };
+    let (reader, writer) = tokio::io::split(stream);
+    let mut reader = FrameReader::new(reader);
+    let mut connection = Connection { shared, writer: Mutex::new(writer), patience: GREETING_TIMEOUT, owner: None };
+
+    let ended = async {
+        connection.greet(&mut reader, &challenge).await?;
+        let (follow, followed) = oneshot::channel();
+        tokio::try_join!(connection.answer(&mut reader, follow), connection.deliver(followed))
+    };
+    let Err(failure) = ended.await else { return };
+    tracing::debug!("a link ended: {failure}");
+    // The details of a fault in the store are for the operator.
+    let reason = if failure.code == ErrorCode::Storage { "the relay's store failed".into() } else { failure.detail };
+    let farewell = async {
+        connection.send(&[RelayFrame::Bye { reason }]).await.ok()?;
+        connection.writer.lock().await.shutdown().await.ok()
+    };
+    let _ = timeout(FAREWELL_TIMEOUT, farewell).await;
+}
+
+impl<S: Storage> Connection<S> {
+    async fn in_time<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
+        timeout(self.patience, step)
+            .await
+            .unwrap_or_else(|_| Err(Error::network("the client was silent or slow for too long")))
+    }
+
+    async fn send(&self, frames: &[RelayFrame]) -> Result<()> {
+        self.in_time(async { framing::write(&mut *self.writer.lock().await, frames).await }).await
+    }
+
+    async fn greet(&mut self, reader: &mut FrameReader<ReadHalf<Stream>>, challenge: &[u8]) -> Result<()> {
+        let hello: Hello = self.in_time(reader.next(HELLO_FRAME_BYTES)).await?;
+        self.patience = 2 * Duration::from_millis(hello.keep_alive_ms).min(MAX_KEEP_ALIVE) + GRACE;
+        if let Some(login) = hello.login {
+            let refused = || Error::new(ErrorCode::NotAllowed, "the signature of the login is wrong");
+            let owner = login.certificate.signer(challenge, &login.signature).ok_or_else(refused)?;
+            self.shared.storage.claim(owner, login.token_key).await?;
+            self.owner = Some(owner);
+        }
+        self.send(&[RelayFrame::Welcome { generation: self.shared.storage.generation() }]).await
+    }
+
+    fn owner(&self) -> Result<Address> {
+        self.owner.ok_or_else(|| Error::new(ErrorCode::NotAllowed, "only a link that is logged in has a mailbox"))
+    }
+
+    /// Takes all the frames that have arrived and gives them to the store together, so that they
+    /// share a sync.
+    async fn answer(
+        &self,
+        reader: &mut FrameReader<ReadHalf<Stream>>,
+        follow: oneshot::Sender<Option<Position>>,
+    ) -> Result<()> {
+        let storage = &self.shared.storage;
+        let mut follow = Some(follow);
+        let mut held = HashSet::new();
+        loop {
+            let mut next = Some(self.in_time(reader.next(FRAME_BYTES)).await?);
+            let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
+            while let Some(frame) = next {
+                match frame {
+                    ClientFrame::Ping => replies.push(RelayFrame::Pong),
+                    ClientFrame::Deposit(deposit) => deposits.push(deposit),
+                    ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
+                    ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
+                    ClientFrame::Revoke(_) => return Err(Error::new(ErrorCode::TooLarge, "too many revoked tokens")),
+                    ClientFrame::Follow { after } => {
+                        self.owner()?;
+                        let _ = follow.take().map(|follow| follow.send(after));
+                    }
+                }
+                next = reader.buffered(FRAME_BYTES)?;
+            }
+
+            let acked = ack.map(|(owner, position)| storage.ack(owner, position));
+            let revoked = revoked.map(|(owner, ids)| storage.revoke(owner, ids));
+            replies.extend(self.deposit(deposits, &mut held).await?.into_iter().map(RelayFrame::Receipt));
+            if !replies.is_empty() {
+                self.send(&replies).await?;
+            }
+            // Waiting for these keeps a client from queueing work without bound.
+            if let Some(acked) = acked {
+                acked.await?;
+            }
+            if let Some(revoked) = revoked {
+                revoked.await?;
+            }
+        }
+    }
+
+    /// `held` are the mailboxes whose last deposit from this link was refused.
+    async fn deposit(&self, deposits: Vec<Deposit>, held: &mut HashSet<Address>) -> Result<Vec<Receipt>> {
+        let (mut receipts, mut admitted) = (Vec::new(), Vec::new());
+        for deposit in deposits {
+            if deposit.resume {
+                held.remove(&deposit.to);
+            }
+            if held.contains(&deposit.to) {
+                receipts.push(Receipt { id: deposit.id, stored: 0, refusal: Some(Refusal::Held) });
+            } else {
+                admitted.push(deposit);
+            }
+        }
+        if admitted.is_empty() {
+            return Ok(receipts);
+        }
+
+        let asked: Vec<_> = admitted.iter().map(|deposit| (deposit.id, deposit.to)).collect();
+        let stored = self.shared.storage.deposit(admitted).await.unwrap_or_else(|failure| {
+            tracing::error!("cannot store mail: {failure}");
+            asked.iter().map(|&(id, _)| Receipt { id, stored: 0, refusal: Some(Refusal::Unavailable) }).collect()
+        });
+        for (receipt, (_, to)) in stored.into_iter().zip(asked) {
+            if receipt.stored > 0 {
+                self.shared.readers.wake(&to);
+            }
+            if receipt.refusal.is_some() {
+                held.insert(to);
+            }
+            receipts.push(receipt);
+        }
+        if held.len() > HELD_MAILBOXES {
+            return Err(Error::new(ErrorCode::RateLimited, "too many refused deposits"));
+        }
+        Ok(receipts)
+    }
+
+    /// Once the client follows its mailbox, sends what is there and then whatever arrives.
+    async fn deliver(&self, followed: oneshot::Receiver<Option<Position>>) -> Result<()> {
+        let Ok(after) = followed.await else { return pending().await };
+        let (storage, owner) = (&self.shared.storage, self.owner()?);
+        let reader = self.shared.readers.enter(owner);
+        if let Some(position) = after {
+            storage.ack(owner, position).await?;
+        }
+        let stream = async {
+            let (mut cursor, mut owed) = (0, true);
+            loop {
+                let mail = storage.read(owner, cursor).await?;
+                cursor = mail.position.map_or(cursor, |position| position.number);
+                let more = mail.more;
+                // The first read is sent even when empty: it tells the client that it has caught up.
+                if owed || mail.expired || !mail.envelopes.is_empty() {
+                    self.send(&[RelayFrame::Mail(mail)]).await?;
+                }
+                owed = more;
+                if !more {
+                    reader.signals.mail.notified().await;
+                }
+            }
+        };
+        tokio::select! {
+            failed = stream => failed,
+            () = reader.signals.replaced.notified() => {
+                Err(Error::new(ErrorCode::Busy, "another link took over the mailbox; run one copy of an account at a time"))
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The relay: a TLS server that keeps ciphertext in mailboxes until its owners fetch it. It shares
+//! only `wire` and `crypto` with the client, and never looks inside an envelope.
+
+#[cfg(feature = "relay")]
+mod connection;
+#[cfg(feature = "relay")]
+mod readers;
+#[cfg(feature = "relay")]
+mod server;
+#[cfg(feature = "relay")]
+mod storage;
+#[cfg(all(test, feature = "relay"))]
+mod tests;
+#[cfg(feature = "relay")]
+mod tls;
+
+use tokio_util::{
+    sync::{CancellationToken, DropGuard},
+    task::TaskTracker,
+};
+
+use crate::{error::Result, record::params};
+
+params! {
+    /// How to run a relay.
+    pub struct RelayParams {
+        /// The folder for its key and its mail. It is made if it is missing.
+        data_dir: String,
+        /// The IP address and port to listen on. The default is `127.0.0.1:0`, a free port.
+        listen: Option<String> = None,
+        /// The host name or address to put in the URL. The default is the address listened on.
+        host: Option<String> = None,
+        /// How long mail is kept unread. This default and the next five are in `library.limits`.
+        retention_ms: Option<u64> = None,
+        /// Messages from contacts in one mailbox.
+        mailbox_messages: Option<u64> = None,
+        /// The same in bytes.
+        mailbox_bytes: Option<u64> = None,
+        /// Messages from strangers in one mailbox.
+        stranger_messages: Option<u64> = None,
+        /// The same in bytes.
+        stranger_bytes: Option<u64> = None,
+        /// The size of the whole store.
+        relay_bytes: Option<u64> = None,
+    }
+}
+
+/// A running relay. Dropping it stops it in the background.
+pub struct Relay {
+    url: String,
+    stop: CancellationToken,
+    tasks: TaskTracker,
+    _stop_on_drop: DropGuard,
+}
+
+impl Relay {
+    /// The URL that clients use. The same folder, host and port give the same URL.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// Stops the relay, and returns once its port and its folder are free.
+    pub async fn shutdown(&self) {
+        self.stop.cancel();
+        self.tasks.wait().await;
+    }
+}
+
+#[cfg(feature = "relay")]
+pub(crate) async fn start(params: RelayParams) -> Result<Relay> {
+    crate::runtime::blocking(move || server::start(&params)).await
+}
+
+#[cfg(not(feature = "relay"))]
+pub(crate) async fn start(_: RelayParams) -> Result<Relay> {
+    use crate::error::{Error, ErrorCode};
+    Err(Error::new(ErrorCode::Unsupported, "this build has no relay; build with the cargo feature `relay`"))
+}

@@ -1,0 +1,37 @@
+-- The TLS private key, whose hash is the pin in the relay's URL.
+CREATE TABLE identity (
+    id INTEGER PRIMARY KEY CHECK (id = 1),
+    private_key BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE mailboxes (
+    id INTEGER PRIMARY KEY,
+    address BLOB NOT NULL UNIQUE,
+    token_key BLOB, -- NULL until the owner logs in
+    revoked_digest BLOB, -- of the list in `revoked`, which most logins repeat unchanged
+    last_number INTEGER NOT NULL DEFAULT 0,
+    expired_up_to INTEGER NOT NULL DEFAULT 0, -- the last entry that expired since the last acknowledgement
+    contact_messages INTEGER NOT NULL DEFAULT 0,
+    contact_bytes INTEGER NOT NULL DEFAULT 0,
+    stranger_messages INTEGER NOT NULL DEFAULT 0,
+    stranger_bytes INTEGER NOT NULL DEFAULT 0
+) STRICT;
+
+CREATE TABLE revoked (
+    mailbox INTEGER NOT NULL,
+    token INTEGER NOT NULL,
+    PRIMARY KEY (mailbox, token)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE entries (
+    id INTEGER PRIMARY KEY, -- the order of arrival, and so of expiry
+    mailbox INTEGER NOT NULL,
+    number INTEGER NOT NULL,
+    generation INTEGER NOT NULL,
+    stored_at INTEGER NOT NULL,
+    from_contact INTEGER NOT NULL,
+    digest BLOB NOT NULL,
+    envelope BLOB NOT NULL,
+    UNIQUE (mailbox, number),
+    UNIQUE (mailbox, digest)
+) STRICT;

@@ -1,0 +1,48 @@
+//! What a relay needs from the place where mail is kept.
+
+mod mailboxes;
+pub(super) mod sqlite;
+
+use crate::{
+    crypto::{address::Address, seal::Key},
+    error::Result,
+    wire::link::{Deposit, Generation, Mail, Position, Receipt, token::TokenId},
+};
+
+#[derive(Clone, Copy)]
+pub(super) struct Quotas {
+    pub mailbox_messages: u64,
+    pub mailbox_bytes: u64,
+    pub stranger_messages: u64,
+    pub stranger_bytes: u64,
+    pub relay_bytes: u64,
+}
+
+/// Work is queued when a method is called, not when its future is polled, so that several calls can
+/// share a sync. A future is ready only once its change is durable.
+pub(super) trait Storage: Send + Sync + 'static {
+    fn generation(&self) -> Generation;
+
+    /// Records that the owner has logged in, and the key that checks its deposit tokens.
+    fn claim(&self, owner: Address, token_key: Key) -> impl Future<Output = Result<()>> + Send;
+
+    /// Replaces the mailbox's list of revoked tokens.
+    fn revoke(&self, owner: Address, tokens: Vec<TokenId>) -> impl Future<Output = Result<()>> + Send;
+
+    /// Stores envelopes in order and gives one receipt per deposit. An envelope whose bytes are
+    /// already in the mailbox counts as stored. After a refusal nothing more of this call goes into
+    /// that mailbox.
+    fn deposit(&self, deposits: Vec<Deposit>) -> impl Future<Output = Result<Vec<Receipt>>> + Send;
+
+    /// One batch of the entries whose number is above `after`.
+    fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send;
+
+    /// Deletes the entries up to `position`, if that very entry is there.
+    fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send;
+
+    /// Deletes what was stored before `cutoff`, in Unix milliseconds.
+    fn expire(&self, cutoff: u64) -> impl Future<Output = Result<()>> + Send;
+
+    /// Finishes what is queued and lets go of the store.
+    fn close(&self) -> impl Future<Output = ()> + Send;
+}

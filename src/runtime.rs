@@ -1,0 +1,89 @@
+//! The library's own threads. Nothing starts until something needs it, and the futures that the
+//! API hands out work on any executor, because whatever needs tokio is spawned here.
+
+use std::{
+    sync::atomic::{AtomicU32, Ordering},
+    time::{Duration, SystemTime},
+};
+
+use once_cell::sync::OnceCell;
+use tokio::runtime::{Builder, Runtime};
+use tokio_util::sync::CancellationToken;
+
+use crate::error::{Error, ErrorCode, Result};
+
+/// The process that started our first thread, or 0.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+
+/// Fails in a forked child, which has the parent's locks and ratchets but none of its threads.
+/// Call it before taking any lock.
+pub(crate) fn check_process() -> Result<()> {
+    match OWNER.load(Ordering::Relaxed) {
+        0 => Ok(()),
+        owner if owner == std::process::id() => Ok(()),
+        _ => Err(Error::new(
+            ErrorCode::NotAllowed,
+            "this process was forked after hushwire had started its threads; \
+             fork before the first use, or start a new process",
+        )),
+    }
+}
+
+fn claim_process() -> Result<()> {
+    check_process()?;
+    OWNER.store(std::process::id(), Ordering::Relaxed);
+    Ok(())
+}
+
+fn no_threads(cause: std::io::Error) -> Error {
+    Error::new(ErrorCode::Busy, format!("cannot start a thread: {cause}"))
+}
+
+pub(crate) fn get() -> Result<&'static Runtime> {
+    static RUNTIME: OnceCell<Runtime> = OnceCell::new();
+    claim_process()?;
+    RUNTIME.get_or_try_init(|| {
+        // The workers only move bytes through TLS; stores and ratchets have threads of their own.
+        let workers = std::thread::available_parallelism().map_or(1, usize::from).min(4);
+        Builder::new_multi_thread()
+            .worker_threads(workers)
+            .thread_name("hushwire-net")
+            .enable_all()
+            .build()
+            .map_err(no_threads)
+    })
+}
+
+/// Starts a thread that is never joined, so that dropping its owner blocks nowhere.
+pub(crate) fn thread(name: &str, work: impl FnOnce() + Send + 'static) -> Result<()> {
+    claim_process()?;
+    std::thread::Builder::new().name(name.into()).spawn(work).map(drop).map_err(no_threads)
+}
+
+/// Runs slow, blocking work off the caller's thread.
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    get()?.spawn_blocking(work).await.map_err(|_| Error::internal("a background task panicked"))?
+}
+
+/// Like `blocking`, for work that should end early when the caller stops waiting.
+pub(crate) async fn cancellable<T: Send + 'static>(
+    work: impl FnOnce(&CancellationToken) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let cancel = CancellationToken::new();
+    let _cancel_on_drop = cancel.clone().drop_guard();
+    blocking(move || work(&cancel)).await
+}
+
+/// Waits for `future`, or gives `None` after `limit`. A future that is ready wins, even at zero.
+pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Result<Option<T>> {
+    let timed = {
+        let _context = get()?.enter();
+        tokio::time::timeout(limit, future)
+    };
+    Ok(timed.await.ok())
+}
+
+/// The wall clock in Unix milliseconds. It can jump, so nothing is ordered by it.
+pub(crate) fn unix_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| u64::try_from(since.as_millis()).unwrap_or(0))
+}

@@ -1,0 +1,254 @@
+//! What the account store and the relay's store have in common: a locked private folder, a durable
+//! SQLite file in it, and numbered migrations. It knows no table.
+
+use std::{
+    fs::{self, File, OpenOptions, TryLockError},
+    io,
+    path::{Path, PathBuf},
+};
+
+use rusqlite::{Connection, OpenFlags, config::DbConfig};
+
+use crate::error::{Error, ErrorCode, Result};
+
+/// One kind of store.
+pub(crate) struct Format {
+    /// The files are `<name>.db` and `<name>.lock`.
+    pub name: &'static str,
+    /// SQLite's `application_id`.
+    pub id: i32,
+    /// Append-only. The format's version is their number.
+    pub migrations: &'static [&'static str],
+}
+
+/// The right to write a store, held against every other opener in any process.
+pub(crate) struct Folder {
+    format: &'static Format,
+    database: PathBuf,
+    lock: File,
+}
+
+impl Format {
+    pub fn exists_in(&self, folder: &Path) -> bool {
+        self.file(folder, "db").exists()
+    }
+
+    fn file(&self, folder: &Path, extension: &str) -> PathBuf {
+        folder.join(self.name).with_extension(extension)
+    }
+
+    /// Makes the folder if need be, and locks it.
+    pub fn lock(&'static self, folder: &Path) -> Result<Folder> {
+        if folder.as_os_str().is_empty() || folder.as_os_str().as_encoded_bytes().contains(&0) {
+            return Err(Error::invalid("dataDir is empty or holds a NUL; give the path of a folder"));
+        }
+        // SQLite reads a name that begins with `file:` as a URI; an absolute path never does.
+        let folder = &std::path::absolute(folder).map_err(|cause| file_error(folder, &cause))?;
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(folder).map_err(|cause| file_error(folder, &cause))?;
+
+        let lock = private_file(&self.file(folder, "lock"))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Folder { format: self, database: self.file(folder, "db"), lock }),
+            Err(TryLockError::WouldBlock) => Err(Error::new(
+                ErrorCode::Busy,
+                format!(
+                    "the {} in {} is already open, here or in another process; close it first",
+                    self.name,
+                    folder.display()
+                ),
+            )),
+            Err(TryLockError::Error(cause)) => Err(file_error(folder, &cause)),
+        }
+    }
+}
+
+impl Folder {
+    pub fn holds_store(&self) -> bool {
+        self.database.exists()
+    }
+
+    /// Builds a new store under another name and then moves it into place, so that a crash leaves
+    /// either a whole store or none.
+    pub fn create(&self, fill: impl FnOnce(&Connection) -> Result<()>) -> Result<()> {
+        let draft = self.database.with_extension("new");
+        for leftover in ["new", "db-wal", "db-shm"].map(|extension| self.database.with_extension(extension)) {
+            match fs::remove_file(&leftover) {
+                Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(file_error(&leftover, &cause)),
+                _ => {}
+            }
+        }
+        let file = private_file(&draft)?;
+        let db = connect(&draft)?;
+        db.execute_batch("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF")?;
+        db.pragma_update(None, "application_id", self.format.id)?;
+        self.migrate(&db)?;
+        fill(&db)?;
+        db.close().map_err(|(_, cause)| cause)?;
+
+        let publish = || {
+            file.sync_all()?;
+            fs::rename(&draft, &self.database)?;
+            #[cfg(unix)]
+            self.database.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())?;
+            Ok(())
+        };
+        publish().map_err(|cause| file_error(&self.database, &cause))
+    }
+
+    /// Opens the store and brings it up to date. `admit` sees it first, and whatever it or the
+    /// version check refuses is left untouched.
+    pub fn open<T>(&self, admit: impl FnOnce(&Connection) -> Result<T>) -> Result<(Connection, T)> {
+        let db = connect(&self.database)?;
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+        let id: i32 = db.pragma_query_value(None, "application_id", |row| row.get(0))?;
+        if id != self.format.id {
+            return Err(Error::damaged(format_args!("{}.db is empty or is not hushwire's", self.format.name)));
+        }
+        let (found, known) = (version(&db)?, self.format.migrations.len());
+        if found > known {
+            return Err(Error::new(
+                ErrorCode::Unsupported,
+                format!("the store has format {found} and this hushwire reads up to {known}; use a newer hushwire"),
+            ));
+        }
+        let admitted = admit(&db)?;
+
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+        db.execute_batch(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY",
+        )?;
+        db.set_prepared_statement_cache_capacity(64);
+        self.migrate(&db)?;
+        Ok((db, admitted))
+    }
+
+    fn migrate(&self, db: &Connection) -> Result<()> {
+        for (index, migration) in self.format.migrations.iter().enumerate().skip(version(db)?) {
+            let transaction = db.unchecked_transaction()?;
+            transaction.execute_batch(migration)?;
+            transaction.pragma_update(None, "user_version", index + 1)?;
+            transaction.commit()?;
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        // Closing is not enough: a child that the host has forked shares the descriptor.
+        let _ = self.lock.unlock();
+    }
+}
+
+/// Moves the write-ahead log into the database and empties it, which removes old versions of rows.
+pub(crate) fn truncate_log(db: &Connection) -> Result<()> {
+    let blocked: bool = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
+    if blocked {
+        return Err(Error::new(ErrorCode::Busy, "another program is reading the store; close it"));
+    }
+    Ok(())
+}
+
+fn version(db: &Connection) -> Result<usize> {
+    Ok(db.pragma_query_value(None, "user_version", |row| row.get(0))?)
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    Ok(Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?)
+}
+
+fn private_file(path: &Path) -> Result<File> {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create(true).truncate(false).open(path).map_err(|cause| file_error(path, &cause))
+}
+
+fn file_error(path: &Path, cause: &io::Error) -> Error {
+    Error::new(ErrorCode::Storage, format!("cannot use {}: {cause}; dataDir must be a writable folder", path.display()))
+}
+
+/// A fault of the disk may pass, so it is retryable. A fault in the data is not.
+impl From<rusqlite::Error> for Error {
+    fn from(cause: rusqlite::Error) -> Self {
+        use rusqlite::ErrorCode as Sqlite;
+        match cause.sqlite_error_code() {
+            Some(Sqlite::DatabaseBusy | Sqlite::DatabaseLocked) => {
+                Self::new(ErrorCode::Busy, "another program is writing to the store; close it")
+            }
+            Some(
+                Sqlite::DiskFull
+                | Sqlite::SystemIoFailure
+                | Sqlite::OutOfMemory
+                | Sqlite::CannotOpen
+                | Sqlite::ReadOnly
+                | Sqlite::PermissionDenied,
+            ) => Self::new(
+                ErrorCode::Storage,
+                format!("cannot use the store: {cause}; check the disk's space and permissions"),
+            )
+            .passing(),
+            _ => Self::damaged(cause),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FIRST: &str = "CREATE TABLE notes (text TEXT)";
+    static OLD: Format = Format { name: "test", id: 7, migrations: &[FIRST] };
+    static NEW: Format = Format { name: "test", id: 7, migrations: &[FIRST, "ALTER TABLE notes ADD stars DEFAULT 3"] };
+    static BROKEN: Format = Format { name: "test", id: 7, migrations: &[FIRST, "DELETE FROM notes; nonsense"] };
+
+    fn old_store() -> tempfile::TempDir {
+        let dir = tempfile::tempdir().unwrap();
+        let fill = |db: &Connection| Ok(db.execute_batch("INSERT INTO notes VALUES ('kept')")?);
+        OLD.lock(dir.path()).unwrap().create(fill).unwrap();
+        dir
+    }
+
+    fn query(format: &'static Format, dir: &Path, sql: &str) -> Result<String> {
+        let folder = format.lock(dir)?;
+        let (db, ()) = folder.open(|_| Ok(()))?;
+        Ok(db.query_row(sql, [], |row| row.get(0))?)
+    }
+
+    #[test]
+    fn an_old_store_is_migrated_and_then_refused_untouched_by_the_old_code() {
+        let dir = old_store();
+        assert_eq!(query(&NEW, dir.path(), "SELECT text || stars FROM notes").unwrap(), "kept3");
+
+        let before = fs::read(dir.path().join("test.db")).unwrap();
+        assert_eq!(query(&OLD, dir.path(), "SELECT text FROM notes").unwrap_err().code, ErrorCode::Unsupported);
+        assert_eq!(fs::read(dir.path().join("test.db")).unwrap(), before);
+    }
+
+    #[test]
+    fn a_failed_migration_changes_nothing() {
+        let dir = old_store();
+        assert!(query(&BROKEN, dir.path(), "SELECT 'x'").is_err());
+        assert_eq!(query(&OLD, dir.path(), "SELECT text FROM notes").unwrap(), "kept");
+    }
+
+    #[test]
+    fn a_failed_creation_leaves_no_store() {
+        let dir = tempfile::tempdir().unwrap();
+        let folder = OLD.lock(dir.path()).unwrap();
+        assert!(folder.create(|_| Err(Error::cancelled())).is_err());
+        assert!(!folder.holds_store());
+        folder.create(|_| Ok(())).unwrap();
+        assert!(folder.holds_store());
+    }
+
+    #[test]
+    fn every_commit_is_synced() {
+        let dir = old_store();
+        let sql = "SELECT journal_mode || synchronous FROM pragma_journal_mode, pragma_synchronous";
+        assert_eq!(query(&OLD, dir.path(), sql).unwrap(), "wal2");
+    }
+}

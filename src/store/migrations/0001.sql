@@ -1,0 +1,84 @@
+-- Every BLOB but `tag` and `header.value` is sealed under the data key and bound to its table,
+-- column and row. A `tag` is a keyed hash that a row is looked up by.
+
+-- The data key, wrapped by the password or the raw key.
+CREATE TABLE header (
+    id INTEGER PRIMARY KEY CHECK (id = 1),
+    value BLOB NOT NULL
+) STRICT;
+
+-- The last numbers handed out. None is ever used twice.
+CREATE TABLE counters (
+    id INTEGER PRIMARY KEY CHECK (id = 1),
+    last_row INTEGER NOT NULL,
+    last_sequence INTEGER NOT NULL,
+    last_revision INTEGER NOT NULL
+) STRICT;
+INSERT INTO counters VALUES (1, 0, 0, 0);
+
+-- Single values: the identity, and the position on each relay.
+CREATE TABLE settings (
+    tag BLOB PRIMARY KEY,
+    value BLOB NOT NULL
+) STRICT;
+
+-- A contact with its handshake and ratchet.
+CREATE TABLE peers (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    asking INTEGER NOT NULL, -- a request that waits for the user
+    busy INTEGER NOT NULL, -- something is left to send or to wait for
+    record BLOB NOT NULL
+) STRICT;
+CREATE INDEX peers_asking ON peers (id) WHERE asking;
+CREATE INDEX peers_busy ON peers (id) WHERE busy;
+
+-- Plaintext that the peer has not acknowledged.
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY,
+    peer INTEGER NOT NULL,
+    entry BLOB NOT NULL
+) STRICT;
+CREATE INDEX outbox_by_peer ON outbox (peer);
+
+-- Envelopes that the relay has not given a receipt for, kept so that a retry has the same bytes.
+CREATE TABLE parcels (
+    id INTEGER PRIMARY KEY,
+    peer INTEGER NOT NULL,
+    parcel BLOB NOT NULL
+) STRICT;
+CREATE INDEX parcels_by_peer ON parcels (peer);
+
+-- Every envelope and handshake that was taken in, so that none is taken twice.
+CREATE TABLE seen (
+    tag BLOB PRIMARY KEY
+) STRICT, WITHOUT ROWID;
+
+-- Deposit tokens of removed and blocked contacts, oldest first. A token's id is a keyed hash.
+CREATE TABLE revoked (
+    id INTEGER PRIMARY KEY,
+    token INTEGER NOT NULL UNIQUE
+) STRICT;
+
+CREATE TABLE conversations (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    last_sequence INTEGER NOT NULL,
+    unread INTEGER NOT NULL DEFAULT 0,
+    read_up_to INTEGER NOT NULL DEFAULT 0, -- by this account
+    peer_read_up_to INTEGER NOT NULL DEFAULT 0,
+    name BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE messages (
+    sequence INTEGER PRIMARY KEY,
+    conversation INTEGER NOT NULL,
+    tag BLOB NOT NULL UNIQUE,
+    revision INTEGER NOT NULL,
+    outgoing INTEGER NOT NULL,
+    status INTEGER NOT NULL,
+    deleted INTEGER NOT NULL DEFAULT 0,
+    body BLOB NOT NULL
+) STRICT;
+CREATE INDEX messages_by_conversation ON messages (conversation);
+CREATE INDEX messages_by_revision ON messages (revision);

@@ -1,0 +1,87 @@
+//! Ixian's primitive encodings. Fixed-width integers are little-endian.
+
+use crate::error::{Error, Result};
+
+pub(crate) struct Reader<'a>(pub &'a [u8]);
+
+fn malformed() -> Error {
+    Error::invalid("an Ixian record is cut short or malformed")
+}
+
+impl<'a> Reader<'a> {
+    fn take(&mut self, length: impl TryInto<usize>) -> Result<&'a [u8]> {
+        length.try_into().ok().and_then(|length| self.0.split_off(..length)).ok_or_else(malformed)
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.take(N)?.try_into().map_err(|_| malformed())
+    }
+
+    pub fn u8(&mut self) -> Result<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    pub fn i32(&mut self) -> Result<i32> {
+        self.array().map(i32::from_le_bytes)
+    }
+
+    /// An IxiVarUInt. Longer forms than needed are taken, as the reference takes them.
+    pub fn var(&mut self) -> Result<u64> {
+        match self.u8()? {
+            small @ ..0xF8 => Ok(small.into()),
+            0xFC => self.array().map(u16::from_le_bytes).map(u64::from),
+            0xFD => self.array().map(u32::from_le_bytes).map(u64::from),
+            0xFE => self.array().map(u64::from_le_bytes),
+            _ => Err(malformed()),
+        }
+    }
+
+    /// Bytes after a `var` length.
+    pub fn bytes(&mut self) -> Result<&'a [u8]> {
+        let length = self.var()?;
+        self.take(length)
+    }
+
+    /// Bytes after an `i32` length.
+    pub fn bytes32(&mut self) -> Result<&'a [u8]> {
+        let length = self.i32()?;
+        self.take(length)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Writer(pub Vec<u8>);
+
+impl Writer {
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self(Vec::with_capacity(bytes))
+    }
+
+    pub fn raw(mut self, bytes: &[u8]) -> Self {
+        self.0.extend_from_slice(bytes);
+        self
+    }
+
+    pub fn i32(self, value: i32) -> Self {
+        self.raw(&value.to_le_bytes())
+    }
+
+    pub fn var(self, value: u64) -> Self {
+        let bytes = value.to_le_bytes();
+        match value {
+            ..0xF8 => self.raw(&bytes[..1]),
+            0xF8..=0xFFFF => self.raw(&[0xFC]).raw(&bytes[..2]),
+            0x1_0000..=0xFFFF_FFFF => self.raw(&[0xFD]).raw(&bytes[..4]),
+            _ => self.raw(&[0xFE]).raw(&bytes),
+        }
+    }
+
+    pub fn bytes(self, bytes: &[u8]) -> Self {
+        self.var(bytes.len() as u64).raw(bytes)
+    }
+
+    /// Every field that gets here has passed a limit far below 2 GiB.
+    pub fn bytes32(self, bytes: &[u8]) -> Self {
+        self.i32(bytes.len() as i32).raw(bytes)
+    }
+}

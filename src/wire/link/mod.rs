@@ -1,0 +1,146 @@
+//! What a client and a hushwire relay say to each other inside TLS.
+
+pub(crate) mod framing;
+pub(crate) mod token;
+pub(crate) mod url;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::{
+    crypto::{address::Address, device::Certificate, seal::Key},
+    error::{Error, Result},
+};
+use token::{Token, TokenId};
+
+/// The protocol and its version, agreed in the TLS handshake.
+pub(crate) const ALPN: &[u8] = b"hushwire/1";
+
+/// The TLS primitives of both ends. `ring` is small and builds for phones. Its key exchange is not
+/// post-quantum, which exposes only what the relay sees anyway: envelopes have their own ML-KEM.
+pub(crate) fn tls_provider() -> std::sync::Arc<rustls::crypto::CryptoProvider> {
+    #[expect(deprecated, reason = "it is deprecated for lacking a post-quantum key exchange")]
+    rustls::crypto::ring::default_provider().into()
+}
+
+/// A random number that a relay draws each time it starts. When it changes, the relay may have
+/// been restored from a backup and lack what it gave receipts for.
+pub(crate) type Generation = u64;
+
+/// A place in a mailbox. It names the generation that wrote the entry, so a restored relay does not
+/// mistake it for a newer entry with the same number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub generation: Generation,
+    pub number: u64,
+}
+
+/// The first frame of a link.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Hello {
+    /// The longest that the client will stay silent.
+    pub keep_alive_ms: u64,
+    /// Without it the link can deposit but has no mailbox.
+    pub login: Option<Login>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Login {
+    pub certificate: Certificate,
+    /// The device key's signature of `login_challenge`.
+    #[serde(with = "serde_bytes")]
+    pub signature: [u8; 64],
+    /// With this the relay checks the mailbox's deposit tokens.
+    pub token_key: Key,
+}
+
+/// What a login signs. It comes from the TLS session's secret, so it is fresh, and a relay cannot
+/// use it at another.
+pub(crate) fn login_challenge<Side>(tls: &rustls::ConnectionCommon<Side>) -> Result<Vec<u8>> {
+    let binding = tls.export_keying_material([0; 32], b"EXPORTER-hushwire-login", None).map_err(Error::internal)?;
+    Ok([&b"hushwire login 1\0"[..], &binding].concat())
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum ClientFrame {
+    Ping,
+    Deposit(Deposit),
+    /// Acknowledges up to `after`, then asks for the rest of the mailbox and all that comes later.
+    Follow {
+        after: Option<Position>,
+    },
+    /// The mail up to here is stored, and the relay may delete it.
+    Ack(Position),
+    /// The whole list of tokens that no longer count.
+    Revoke(Vec<TokenId>),
+}
+
+/// Envelopes for one mailbox. The relay answers with a `Receipt`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Deposit {
+    pub id: u64,
+    pub to: Address,
+    /// Without a good one, the envelopes count against the strangers' quota.
+    pub token: Option<Token>,
+    /// After a refusal the relay refuses this link's deposits for that mailbox until one has this
+    /// set, so that those already under way cannot overtake.
+    pub resume: bool,
+    pub envelopes: Vec<Parcel>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Parcel {
+    pub bytes: ByteBuf,
+    /// Whether it is worth waking a phone for. Receipts are not.
+    pub wake: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum RelayFrame {
+    /// The answer to `Hello`.
+    Welcome {
+        generation: Generation,
+    },
+    Pong,
+    Receipt(Receipt),
+    Mail(Mail),
+    /// The relay is closing the link, and says why.
+    Bye {
+        reason: String,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    pub id: u64,
+    /// How many of the envelopes, from the first on, are on disk.
+    pub stored: usize,
+    /// Why the rest are not.
+    pub refusal: Option<Refusal>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum Refusal {
+    MailboxFull,
+    RelayFull,
+    TooLarge,
+    /// An earlier deposit was refused.
+    Held,
+    /// The relay's own store failed, or the reason is newer than this reader.
+    #[serde(other)]
+    Unavailable,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Mail {
+    pub envelopes: Vec<ByteBuf>,
+    /// The position of the last of them.
+    pub position: Option<Position>,
+    /// Whether more was waiting.
+    pub more: bool,
+    /// Whether mail before these envelopes expired unread.
+    pub expired: bool,
+}

@@ -1,0 +1,6 @@
+//! Bytes to types and back. Every length is checked against the bytes that are really there.
+
+pub(crate) mod ixian;
+pub(crate) mod link;
+pub(crate) mod pack;
+pub(crate) mod peer;
