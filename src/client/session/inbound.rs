@@ -32,6 +32,10 @@ pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8]) -> Result<
     if envelope.version != 1 || envelope.recipient != account.keys.address || envelope.sender == account.keys.address {
         return dropped("it is not from a hushwire peer to this account");
     }
+    // Ixian's cryptography covers neither this flag nor how the numbers are spelled.
+    if !envelope.wants_ack || envelope.encode() != bytes {
+        return dropped("it is not as a hushwire peer writes it");
+    }
     let standing = account.find_peer(&envelope.sender)?.map(|peer| peer.standing);
     match (envelope.encryption, standing) {
         (_, Some(Standing::Blocked { .. })) => dropped("the sender is blocked"),

@@ -133,10 +133,9 @@ impl Peer {
         cx: &Context<'_>,
     ) -> Result<()> {
         let Some(session) = &mut self.session else { return Ok(()) };
-        let mut envelope = session.seal(cx.keys.address, self.address, inner, cx.now.unix_ms)?;
-        if with_ticket {
-            envelope.tail = encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() })?;
-        }
+        let tail = with_ticket.then(|| encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() }));
+        let tail = tail.transpose()?.unwrap_or_default();
+        let envelope = session.seal([cx.keys.address, self.address], inner, tail, cx.now.unix_ms)?;
         self.post(&envelope.encode(), tracked.is_some(), tracked, cx)
     }
 

@@ -52,6 +52,10 @@ fn binding(sender: &Address, recipient: &Address, id: &[u8]) -> Id {
     Id::new(hash::digest(&[b"envelope binding", sender.as_bytes(), recipient.as_bytes(), id]))
 }
 
+fn tail_digest(tail: &[u8]) -> [u8; 8] {
+    hash::digest(&[b"envelope tail", tail])
+}
+
 impl Session {
     pub fn for_requester(keys: SessionKeys, olm: olm::Session) -> Self {
         Self { keys, olm, is_requester: true, order: Order::default() }
@@ -67,30 +71,33 @@ impl Session {
         self.olm.has_received_message()
     }
 
+    /// `tail` follows the envelope, where the recipient can read it without this session.
     pub fn seal(
         &mut self,
-        sender: Address,
-        recipient: Address,
+        route: [Address; 2],
         mut inner: Inner,
+        tail: Vec<u8>,
         unix_ms: u64,
     ) -> Result<StreamMessage> {
-        let id = inner.item.as_ref().map_or_else(new_id, |item| item.id);
+        let ([sender, recipient], id) = (route, inner.item.as_ref().map_or_else(new_id, |item| item.id));
         inner.binding = binding(&sender, &recipient, &id[..]);
         let (kind, ciphertext) =
             self.olm.encrypt(Zeroizing::new(pack::encode(&inner)?)).map_err(Error::internal)?.to_parts();
-        let data = [&[self.is_requester.into(), kind as u8], &ciphertext[..]].concat();
+        let data = [&tail_digest(&tail)[..], &[self.is_requester.into(), kind as u8], &ciphertext].concat();
         let data = SpixiMessage::new(code::RATCHET, &data).encode();
-        StreamMessage::new(&id[..], KIND_DATA, sender, recipient, data, unix_ms / 1000).with_spixi2(&self.keys)
+        let envelope = StreamMessage::new(&id[..], KIND_DATA, sender, recipient, data, unix_ms / 1000);
+        StreamMessage { tail, ..envelope }.with_spixi2(&self.keys)
     }
 
     pub fn open(&mut self, envelope: &StreamMessage) -> Result<Inner, Unopened> {
         let outer = envelope.open_spixi2(&self.keys).map_err(|_| Unopened::Foreign)?;
         // A session never falls back to spixi2 alone.
-        let Ok(SpixiMessage { code: code::RATCHET, data: [from_requester, kind, ciphertext @ ..], .. }) =
-            SpixiMessage::decode(&outer)
-        else {
+        let Ok(SpixiMessage { code: code::RATCHET, data, .. }) = SpixiMessage::decode(&outer) else {
             return Err(Unopened::Malformed);
         };
+        // Checked before the ratchet moves, so that an altered copy cannot use up the genuine one's key.
+        let intact = data.strip_prefix(&tail_digest(&envelope.tail)).filter(|_| envelope.signature.is_empty());
+        let Some([from_requester, kind, ciphertext @ ..]) = intact else { return Err(Unopened::Malformed) };
         if (*from_requester != 0) == self.is_requester {
             return Err(Unopened::Reflected);
         }

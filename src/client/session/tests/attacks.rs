@@ -78,11 +78,9 @@ fn a_reflected_envelope_is_dropped() {
     assert_eq!((world.heard(ANN), &world.users[ANN].events[..]), (vec![], &[][..]));
 }
 
-/// Every way to change one byte of an envelope that its cryptography covers.
+/// The envelope with each of its bytes changed in turn.
 fn alterations(genuine: &[u8]) -> Vec<Vec<u8>> {
-    let covered = genuine.len() - StreamMessage::decode(genuine).unwrap().tail.len() - 1;
-    let altered = (0..covered).map(|index| [&genuine[..index], &[genuine[index] ^ 2], &genuine[index + 1..]].concat());
-    altered.collect()
+    (0..genuine.len()).map(|index| [&genuine[..index], &[genuine[index] ^ 2], &genuine[index + 1..]].concat()).collect()
 }
 
 #[test]
@@ -106,7 +104,9 @@ fn an_altered_handshake_step_is_dropped() {
         [(BEN, ANN, None), (ANN, BEN, Some(ContactState::Outgoing)), (BEN, ANN, Some(ContactState::Connecting))]
     {
         let genuine = world.intercept(to).remove(0);
-        alterations(&genuine).into_iter().step_by(7).for_each(|altered| world.inject(to, altered));
+        // A step's tail is only the sender's public key, which the address vouches for.
+        let signed = genuine.len() - StreamMessage::decode(&genuine).unwrap().tail.len();
+        alterations(&genuine).into_iter().take(signed).step_by(7).for_each(|altered| world.inject(to, altered));
         world.turn(to);
         assert_eq!(world.state(to, from), before);
         world.inject(to, genuine);

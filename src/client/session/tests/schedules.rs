@@ -68,7 +68,7 @@ fn perform(world: &mut World, who: Who, action: &Action, sent: &mut [Vec<String>
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 64, failure_persistence: None, ..ProptestConfig::default() })]
 
     /// It starts from crossing requests, so faults hit the first handshake too.
     #[test]

@@ -1,0 +1,114 @@
+/* One client of the benchmark, on the C ABI. run.py gives it commands, one per line, and each answer
+ * begins with a reading of the monotonic clock, which all processes share.
+ *
+ *   call <handle> <method> <json>      "<start> <end> <reply>"
+ *   listen <handle>                    "<now>"; from then on it accepts requests and checks each text
+ *   expect <count>                     "<now>", and again when the last of that many more texts has arrived
+ *   send <handle> <address> <count>    "<start>", once all have been accepted
+ */
+
+#define _POSIX_C_SOURCE 200809L
+
+#include <inttypes.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "hushwire.h"
+
+enum { IN_FLIGHT = 256, TEXT_BYTES = 256, NUMBER_DIGITS = 10 };
+
+static sem_t slots;
+static uint64_t client, sent, received;
+static _Atomic uint64_t expected;
+
+static uint64_t now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
+}
+
+static void require(int condition, const char *what) {
+    if (!condition) {
+        fprintf(stderr, "benchmark failed: %s\n", what);
+        _Exit(1);
+    }
+}
+
+/* A text is its number, then letters that follow from it. */
+static void make_text(uint64_t number, char text[TEXT_BYTES + 1]) {
+    snprintf(text, TEXT_BYTES, "%0*" PRIu64, NUMBER_DIGITS, number);
+    for (int i = NUMBER_DIGITS; i < TEXT_BYTES; i++) {
+        number = number * 6364136223846793005u + 1442695040888963407u;
+        text[i] = (char)('a' + (number >> 60));
+    }
+    text[TEXT_BYTES] = 0;
+}
+
+static void on_event(void *unused, const char *json) {
+    (void)unused;
+    char text[TEXT_BYTES + 1], address[80], params[128];
+    if (strstr(json, "\"type\":\"message.received\"")) {
+        make_text(received++, text);
+        require(strstr(json, text) != NULL, "a text was lost, repeated, changed or out of order");
+        if (received == expected) {
+            printf("%" PRIu64 "\n", now());
+        }
+    } else if (sscanf(json, "{\"type\":\"contact.requested\",\"address\":\"%79[^\"]", address) == 1) {
+        snprintf(params, sizeof params, "{\"address\":\"%s\"}", address);
+        hushwire_string_free(hushwire_call(client, "contacts.accept", params));
+    }
+}
+
+static void on_sent(void *unused, const char *json) {
+    (void)unused;
+    require(strncmp(json, "{\"result\"", 9) == 0, json);
+    sem_post(&slots);
+}
+
+static void send_texts(uint64_t handle, const char *address, uint64_t count) {
+    char text[TEXT_BYTES + 1], params[512];
+    uint64_t start = now();
+    while (count--) {
+        make_text(sent++, text);
+        snprintf(params, sizeof params, "{\"conversation\":\"%s\",\"text\":\"%s\"}", address, text);
+        sem_wait(&slots);
+        hushwire_call_async(handle, "messages.send", params, on_sent, NULL);
+    }
+    for (int i = 0; i < IN_FLIGHT; i++) {
+        sem_wait(&slots);
+    }
+    for (int i = 0; i < IN_FLIGHT; i++) {
+        sem_post(&slots);
+    }
+    printf("%" PRIu64 "\n", start);
+}
+
+int main(void) {
+    char line[4096], word[80];
+    uint64_t handle, count;
+    int json;
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    sem_init(&slots, 0, IN_FLIGHT);
+    while (fgets(line, sizeof line, stdin)) {
+        if (sscanf(line, "call %" SCNu64 " %79s %n", &handle, word, &json) == 2) {
+            uint64_t start = now();
+            char *reply = hushwire_call(handle, word, line + json);
+            printf("%" PRIu64 " %" PRIu64 " %s\n", start, now(), reply);
+            hushwire_string_free(reply);
+        } else if (sscanf(line, "listen %" SCNu64, &client) == 1) {
+            require(hushwire_subscribe(client, on_event, NULL, NULL) != 0, "cannot subscribe");
+            printf("%" PRIu64 "\n", now());
+        } else if (sscanf(line, "expect %" SCNu64, &count) == 1) {
+            expected += count;
+            printf("%" PRIu64 "\n", now());
+        } else {
+            require(sscanf(line, "send %" SCNu64 " %79s %" SCNu64, &handle, word, &count) == 3, line);
+            send_texts(handle, word, count);
+        }
+    }
+    return 0;
+}

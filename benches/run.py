@@ -1,0 +1,145 @@
+"""Two clients and a relay, each in its own process, against the floor of the same run."""
+
+import base64
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import harness
+import psutil
+from harness import MIB, REST_S, require
+
+BURST_TARGET = 60  # the floor's synced rows per second may be this many times our rate
+LATENCY_TARGET = 4  # our median may be this many times one hop plus three synced commits
+
+
+class Process:
+    """A child that takes lines and answers in lines."""
+
+    def __init__(self, *command: str | Path) -> None:
+        self.child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+
+    def read(self) -> str:
+        assert self.child.stdout
+        line: str = self.child.stdout.readline()
+        require(line, "a process ended early")
+        return line.strip()
+
+    def ask(self, line: str) -> str:
+        print(line, file=self.child.stdin)
+        return self.read()
+
+    def end(self) -> None:
+        self.child.terminate()
+        self.child.wait()
+
+    def rss_mib(self) -> float:
+        return float(psutil.Process(self.child.pid).memory_info().rss) / MIB
+
+
+class Client(Process):
+    """client.c, with one account."""
+
+    def __init__(self, program: Path, method: str, **params: object) -> None:
+        super().__init__(program)
+        self.handle = 0
+        self.handle = self.call(method, **params)["handle"]
+        self.open_ms = (self.ended - self.started) / 1e6
+
+    def call(self, method: str, **params: object) -> Any:
+        started, ended, reply = self.ask(f"call {self.handle} {method} {json.dumps(params)}").split(" ", 2)
+        self.started, self.ended = int(started), int(ended)
+        require("result" in json.loads(reply), reply)
+        return json.loads(reply)["result"]
+
+
+def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple[int, int]:
+    """When the first call began and when the last text had been stored and shown, in nanoseconds."""
+    receiver.ask(f"expect {count}")
+    return int(sender.ask(f"send {sender.handle} {address} {count}")), int(receiver.read())
+
+
+def time_open(program: Path, **params: object) -> float:
+    """The median of three, each in a new process."""
+    samples = []
+    for _ in range(3):
+        client = Client(program, "client.open", **params)
+        samples.append(client.open_ms)
+        client.call("handle.close")
+        client.end()
+    return statistics.median(samples)
+
+
+def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
+    program, key = build / "bench-client", base64.b64encode(os.urandom(32)).decode()
+    relay = Process(build / "hushwire", "relay", "--log=error", "--listen=127.0.0.1:0", "--data-dir", root / "relay")
+    relays = [relay.read()]
+    ann, ben = (Client(program, "client.create", dataDir=str(root / name), key=key, relays=relays) for name in "ab")
+    for client in ann, ben:
+        client.call("network.start")
+        client.call("network.waitReady", timeoutMs=30_000)
+    ben.ask(f"listen {ben.handle}")
+
+    address = ann.call("contacts.add", contact=ben.call("identity.get")["contact"])["address"]
+    figures = {"first_contact_ms": (deliver(ann, ben, address, 1)[1] - ann.started) / 1e6}
+
+    time.sleep(1)
+    latencies = []
+    for _ in range(20 if quick else 100):
+        time.sleep(REST_S)
+        start, end = deliver(ann, ben, address, 1)
+        latencies.append((end - start) / 1e6)
+    figures["latency_p50_ms"] = harness.percentile(latencies, 50)
+    figures["latency_p99_ms"] = harness.percentile(latencies, 99)
+    figures["client_rss_before_burst_mib"] = ben.rss_mib()
+
+    time.sleep(1)
+    burst, cpu = 5_000 if quick else 20_000, harness.cpu_seconds()
+    start, end = deliver(ann, ben, address, burst)
+    while ann.call("messages.list", limit=1)["messages"][0]["status"] != "delivered":
+        time.sleep(0.01)
+    figures["messages_per_s"] = burst / (end - start) * 1e9
+    figures["cpu_ms_per_message"] = (harness.cpu_seconds() - cpu) / burst * 1e3
+    figures["client_rss_mib"] = ben.rss_mib()
+    figures["burst_messages"] = burst
+
+    ben.call("handle.close")
+    figures["open_ms"] = time_open(program, dataDir=str(root / "b"), key=key)
+    ann.call("client.changePassword", key=key, newPassword="benchmark")
+    ann.call("handle.close")
+    figures["open_with_password_ms"] = time_open(program, dataDir=str(root / "a"), password="benchmark")
+    for process in ann, ben, relay:
+        process.end()
+    return figures
+
+
+def main() -> None:
+    parser = harness.parser(__doc__)
+    parser.add_argument("build", type=Path, help="the folder with hushwire, libhushwire.so and bench-client")
+    arguments = parser.parse_args()
+    if os.getpid() != 1:
+        floor_py = [sys.executable, str(Path(__file__).with_name("floor.py")), *["--quick"] * arguments.quick]
+        os.environ["FLOOR"] = subprocess.run(floor_py, check=True, stdout=subprocess.PIPE, text=True).stdout
+    harness.isolate()
+    print(os.environ["FLOOR"], end="")
+    floor = json.loads(os.environ["FLOOR"])
+
+    with harness.scratch() as root:
+        figures = measure(arguments.build, root, arguments.quick)
+    version = subprocess.run([arguments.build / "hushwire", "--version"], check=True, capture_output=True, text=True)
+    size = (arguments.build / "libhushwire.so").stat().st_size
+    harness.report("hushwire", version.stdout.split()[-1], library_bytes=size, **figures)
+
+    burst = floor["rows_full_per_s"] / figures["messages_per_s"]
+    latency = figures["latency_p50_ms"] / (floor["hop_p50_ms"] + 3 * floor["commit_full_p50_ms"])
+    print(f"burst:   1/{burst:.1f} of the floor's synced rows per second (target: 1/{BURST_TARGET} or more)")
+    print(f"latency: {latency:.2f} times one hop plus three synced commits (target: {LATENCY_TARGET} or less)")
+
+
+if __name__ == "__main__":
+    main()

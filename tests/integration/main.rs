@@ -1,0 +1,12 @@
+//! The library as its users meet it: through the C ABI, over real sockets, and in real processes.
+
+mod calls;
+mod command;
+mod conversation;
+mod generated;
+mod kills;
+mod lifetime;
+mod network;
+mod store;
+mod support;
+mod vectors;

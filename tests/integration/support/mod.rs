@@ -1,0 +1,234 @@
+//! Accounts and relays in this process, driven through the C ABI.
+
+pub mod abi;
+pub mod process;
+pub mod proxy;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+pub use abi::{call, error, ok};
+
+/// Only a test that is failing waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn vectors(name: &str) -> Value {
+    serde_json::from_str(&fs::read_to_string(repository(&format!("tests/vectors/ixian/{name}.json"))).unwrap()).unwrap()
+}
+
+pub fn base64(bytes: impl AsRef<[u8]>) -> Value {
+    STANDARD.encode(bytes).into()
+}
+
+/// From the vectors' hex to the API's base64.
+pub fn from_hex(hex: &Value) -> Value {
+    hex.as_str().map_or(Value::Null, |hex| base64(hex::decode(hex).unwrap()))
+}
+
+pub fn store_key() -> Value {
+    base64([7; 32])
+}
+
+pub fn with(mut object: Value, more: Value) -> Value {
+    object.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    object
+}
+
+/// The parameters of `client.create`, with one of eight ready-made identities. The first four are RSA-4096.
+pub fn new_account(folder: &Path, identity: usize, relay: &str) -> Value {
+    let private_key = from_hex(&vectors("keys")["keys"][identity]["private"]);
+    json!({"dataDir": folder, "key": store_key(), "relays": [relay], "privateKey": private_key})
+}
+
+pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(found) = attempt() {
+            return found;
+        }
+        assert!(started.elapsed() < PATIENCE, "waited in vain for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// Every file of a folder, by name.
+pub fn files(folder: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.sort();
+    // Closing any descriptor of a file drops the locks that SQLite holds on it in this process, so
+    // another process does the reading.
+    let read = |path: &Path| std::process::Command::new("cat").arg(path).output().unwrap().stdout;
+    paths.into_iter().map(|path| (path.clone(), read(&path))).collect()
+}
+
+pub fn holds(folder: &Path, needle: &[u8]) -> bool {
+    files(folder).iter().any(|(_, bytes)| bytes.windows(needle.len()).any(|window| window == needle))
+}
+
+#[track_caller]
+pub fn assert_error(error: &Value, code: &str, cause: &str) {
+    assert!(
+        error["code"] == code && error["detail"].as_str().unwrap().contains(cause),
+        "expected {code} naming {cause:?}: {error}"
+    );
+}
+
+pub struct Relay {
+    pub handle: u64,
+    pub url: String,
+    pub dir: TempDir,
+}
+
+impl Relay {
+    pub fn start() -> Self {
+        Self::start_with(json!({}))
+    }
+
+    pub fn start_with(options: Value) -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let started = ok(0, "relay.start", with(json!({"dataDir": dir.path()}), options));
+        Self { handle: started["handle"].as_u64().unwrap(), url: started["url"].as_str().unwrap().into(), dir }
+    }
+
+    pub fn stop(&self) {
+        ok(self.handle, "handle.close", json!({}));
+    }
+
+    pub fn resume(&mut self) {
+        let started = ok(0, "relay.start", json!({"dataDir": self.dir.path(), "listen": authority(&self.url)}));
+        assert_eq!(started["url"], self.url);
+        self.handle = started["handle"].as_u64().unwrap();
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        call(self.handle, "handle.close", json!({}));
+    }
+}
+
+pub fn authority(url: &str) -> &str {
+    url.trim_start_matches("hushwire://").split('?').next().unwrap()
+}
+
+pub struct User {
+    pub handle: u64,
+    pub address: String,
+    pub contact: String,
+    pub dir: TempDir,
+}
+
+impl User {
+    pub fn offline(identity: usize, relay: &str) -> Self {
+        Self::create(identity, relay, json!({}))
+    }
+
+    pub fn create(identity: usize, relay: &str, options: Value) -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let handle =
+            ok(0, "client.create", with(new_account(dir.path(), identity, relay), options))["handle"].as_u64().unwrap();
+        let identity = ok(handle, "identity.get", json!({}));
+        let [address, contact] = ["address", "contact"].map(|field| identity[field].as_str().unwrap().to_owned());
+        Self { handle, address, contact, dir }
+    }
+
+    pub fn online(identity: usize, relay: &str) -> Self {
+        let user = Self::offline(identity, relay);
+        user.start();
+        user
+    }
+
+    /// Two contacts.
+    pub fn pair(ann_relay: &str, ben_relay: &str) -> (Self, Self) {
+        let (ann, ben) = (Self::online(4, ann_relay), Self::online(5, ben_relay));
+        ann.connect(&ben);
+        (ann, ben)
+    }
+
+    pub fn connect(&self, other: &Self) {
+        self.ok("contacts.add", json!({"contact": other.contact}));
+        assert_eq!(other.event("contact.requested")["address"], self.address);
+        other.ok("contacts.accept", json!({"address": self.address}));
+        assert_eq!(self.event("contact.connected")["address"], other.address);
+        assert_eq!(other.event("contact.connected")["address"], self.address);
+    }
+
+    #[track_caller]
+    pub fn ok(&self, method: &str, params: Value) -> Value {
+        ok(self.handle, method, params)
+    }
+
+    pub fn start(&self) {
+        self.ok("network.start", json!({}));
+        self.ok("network.waitReady", json!({"timeoutMs": PATIENCE.as_millis()}));
+    }
+
+    pub fn close(&self) {
+        self.ok("handle.close", json!({}));
+    }
+
+    pub fn open_params(&self) -> Value {
+        json!({"dataDir": self.dir.path(), "key": store_key()})
+    }
+
+    pub fn open(&mut self) {
+        self.handle = ok(0, "client.open", self.open_params())["handle"].as_u64().unwrap();
+    }
+
+    /// Skips events until one fits.
+    #[track_caller]
+    pub fn event_where(&self, fits: impl Fn(&Value) -> bool) -> Value {
+        loop {
+            let event = self.ok("events.next", json!({"timeoutMs": PATIENCE.as_millis()}));
+            assert!(!event.is_null(), "the event never came");
+            if fits(&event) {
+                return event;
+            }
+        }
+    }
+
+    #[track_caller]
+    pub fn event(&self, kind: &str) -> Value {
+        self.event_where(|event| event["type"] == kind)
+    }
+
+    pub fn send(&self, to: &Self, text: &str) -> Value {
+        self.ok("messages.send", json!({"conversation": to.address, "text": text}))["id"].take()
+    }
+
+    #[track_caller]
+    pub fn receive(&self) -> Value {
+        self.event("message.received")["message"].take()
+    }
+
+    #[track_caller]
+    pub fn wait_status(&self, id: &Value, status: &str) {
+        self.event_where(|event| event["type"] == "message.status" && event["id"] == *id && event["status"] == status);
+    }
+
+    pub fn history(&self, field: &str) -> Vec<Value> {
+        self.ok("messages.list", json!({"limit": 1000}))["messages"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|message| message[field].clone())
+            .collect()
+    }
+}
+
+impl Drop for User {
+    fn drop(&mut self) {
+        call(self.handle, "handle.close", json!({}));
+    }
+}

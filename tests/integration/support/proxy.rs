@@ -1,0 +1,73 @@
+//! A TCP proxy on loopback that can spoil the connections through it.
+
+use std::{
+    io::{Read, Write},
+    net::{Shutdown, TcpListener, TcpStream},
+    sync::Arc,
+};
+
+use parking_lot::Mutex;
+
+use super::authority;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fault {
+    None,
+    /// The sockets stay open, and nothing passes.
+    Silence,
+    /// What the relay sends is changed.
+    Garbage,
+}
+
+#[derive(Default)]
+pub struct Proxy {
+    /// The relay's URL, through the proxy.
+    pub url: String,
+    connections: Arc<Mutex<Vec<Arc<Mutex<Fault>>>>>,
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, fault: &Mutex<Fault>, downstream: bool) {
+    let mut buffer = [0; 16384];
+    while let Ok(length @ 1..) = from.read(&mut buffer) {
+        let fault = *fault.lock();
+        if fault == Fault::Garbage && downstream {
+            buffer[length - 1] ^= 1;
+        }
+        if fault != Fault::Silence && to.write_all(&buffer[..length]).is_err() {
+            break;
+        }
+    }
+    if *fault.lock() != Fault::Silence {
+        let _ = to.shutdown(Shutdown::Write);
+    }
+}
+
+impl Proxy {
+    pub fn to(relay_url: &str) -> Self {
+        let (listener, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), authority(relay_url).to_owned());
+        let proxy =
+            Self { url: relay_url.replace(&target, &listener.local_addr().unwrap().to_string()), ..Self::default() };
+        let connections = proxy.connections.clone();
+        std::thread::spawn(move || {
+            for client in listener.incoming().map(Result::unwrap) {
+                let Ok(relay) = TcpStream::connect(&target) else { continue };
+                let fault = Arc::new(Mutex::new(Fault::None));
+                connections.lock().push(fault.clone());
+                for (from, to, downstream) in [(&client, &relay, false), (&relay, &client, true)] {
+                    let (from, to, fault) = (from.try_clone().unwrap(), to.try_clone().unwrap(), fault.clone());
+                    std::thread::spawn(move || pump(from, to, &fault, downstream));
+                }
+            }
+        });
+        proxy
+    }
+
+    /// Later connections are sound.
+    pub fn spoil_open_connections(&self, fault: Fault) {
+        self.connections.lock().iter().for_each(|connection| *connection.lock() = fault);
+    }
+
+    pub fn connections(&self) -> usize {
+        self.connections.lock().len()
+    }
+}
