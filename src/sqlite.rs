@@ -2,6 +2,7 @@
 //! SQLite file in it, and numbered migrations. It knows no table.
 
 use std::{
+    cell::Cell,
     fs::{self, File, OpenOptions, TryLockError},
     io,
     path::{Path, PathBuf},
@@ -26,6 +27,30 @@ pub(crate) struct Folder {
     format: &'static Format,
     database: PathBuf,
     lock: File,
+}
+
+/// Makes commits durable. SQLite could sync each one itself, but only the caller knows which are about
+/// to be promised to somebody. A commit that is not synced survives a kill, but not a power cut.
+pub(crate) struct Log {
+    file: File,
+    /// The connection's count of changes at the last sync. A killed process may have left commits
+    /// unsynced, so it begins as unknown.
+    synced_at: Cell<Option<u64>>,
+}
+
+impl Log {
+    pub fn is_synced(&self, db: &Connection) -> bool {
+        self.synced_at.get() == Some(db.total_changes())
+    }
+
+    /// On Apple's systems this is a full sync, through the drive's cache.
+    pub fn sync(&self, db: &Connection) -> Result<()> {
+        if !self.is_synced(db) {
+            self.file.sync_data().map_err(disk_error)?;
+            self.synced_at.set(Some(db.total_changes()));
+        }
+        Ok(())
+    }
 }
 
 impl Format {
@@ -100,7 +125,7 @@ impl Folder {
 
     /// Opens the store and brings it up to date. `admit` sees it first, and whatever it or the
     /// version check refuses is left untouched.
-    pub fn open<T>(&self, admit: impl FnOnce(&Connection) -> Result<T>) -> Result<(Connection, T)> {
+    pub fn open<T>(&self, admit: impl FnOnce(&Connection) -> Result<T>) -> Result<(Connection, Log, T)> {
         let db = connect(&self.database)?;
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
         let id: i32 = db.pragma_query_value(None, "application_id", |row| row.get(0))?;
@@ -118,11 +143,15 @@ impl Folder {
 
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
         db.execute_batch(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY",
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY",
         )?;
         db.set_prepared_statement_cache_capacity(64);
         self.migrate(&db)?;
-        Ok((db, admitted))
+        // SQLite holds no lock on this file, so a second descriptor is safe. It keeps the same file for
+        // as long as the connection is open, and syncs it itself around checkpoints.
+        let path = self.database.with_extension("db-wal");
+        let file = OpenOptions::new().write(true).open(&path).map_err(|cause| file_error(&path, &cause))?;
+        Ok((db, Log { file, synced_at: Cell::new(None) }, admitted))
     }
 
     fn migrate(&self, db: &Connection) -> Result<()> {
@@ -171,6 +200,11 @@ fn file_error(path: &Path, cause: &io::Error) -> Error {
     Error::new(ErrorCode::Storage, format!("cannot use {}: {cause}; dataDir must be a writable folder", path.display()))
 }
 
+fn disk_error(cause: impl std::fmt::Display) -> Error {
+    let detail = format!("cannot use the store: {cause}; check the disk's space and permissions");
+    Error::new(ErrorCode::Storage, detail).passing()
+}
+
 /// A fault of the disk may pass, so it is retryable. A fault in the data is not.
 impl From<rusqlite::Error> for Error {
     fn from(cause: rusqlite::Error) -> Self {
@@ -186,11 +220,7 @@ impl From<rusqlite::Error> for Error {
                 | Sqlite::CannotOpen
                 | Sqlite::ReadOnly
                 | Sqlite::PermissionDenied,
-            ) => Self::new(
-                ErrorCode::Storage,
-                format!("cannot use the store: {cause}; check the disk's space and permissions"),
-            )
-            .passing(),
+            ) => disk_error(cause),
             _ => Self::damaged(cause),
         }
     }
@@ -214,7 +244,7 @@ mod tests {
 
     fn query(format: &'static Format, dir: &Path, sql: &str) -> Result<String> {
         let folder = format.lock(dir)?;
-        let (db, ()) = folder.open(|_| Ok(()))?;
+        let (db, _, ()) = folder.open(|_| Ok(()))?;
         Ok(db.query_row(sql, [], |row| row.get(0))?)
     }
 
@@ -245,10 +275,19 @@ mod tests {
         assert!(folder.holds_store());
     }
 
+    #[cfg(unix)]
     #[test]
-    fn every_commit_is_synced() {
+    fn the_file_that_is_synced_is_the_one_that_commits_go_to() {
         let dir = old_store();
-        let sql = "SELECT journal_mode || synchronous FROM pragma_journal_mode, pragma_synchronous";
-        assert_eq!(query(&OLD, dir.path(), sql).unwrap(), "wal2");
+        let folder = OLD.lock(dir.path()).unwrap();
+        let (db, log, ()) = folder.open(|_| Ok(())).unwrap();
+        for _ in 0..2 {
+            truncate_log(&db).unwrap();
+            assert_eq!(log.file.metadata().unwrap().len(), 0);
+            db.execute_batch("INSERT INTO notes VALUES ('new')").unwrap();
+            assert!(log.file.metadata().unwrap().len() > 0 && !log.is_synced(&db));
+            log.sync(&db).unwrap();
+            assert!(log.is_synced(&db));
+        }
     }
 }

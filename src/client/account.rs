@@ -92,6 +92,11 @@ impl Account {
         self.closed
     }
 
+    /// Lets go of the store, with all that was committed on disk.
+    pub(super) fn finish(self) -> Result<()> {
+        self.store.sync()
+    }
+
     /// When `step` must run even without an input.
     pub(super) fn deadline(&self) -> Option<Duration> {
         self.follower.deadline().into_iter().chain(self.scrub_at).min()
@@ -116,7 +121,16 @@ impl Account {
             self.follower.recover(failure, now);
         }
 
-        if self.store.changes() != changes {
+        // Only a commit that nobody is told of, such as a relay's receipt, goes without a sync.
+        let wrote = self.store.changes() != changes;
+        if (self.follower.has_frames() || (wrote && !answers.is_empty()))
+            && let Err(failure) = self.store.sync()
+        {
+            tracing::error!("holding back frames: {failure}");
+            self.follower.recover(&failure, now);
+        }
+
+        if wrote {
             self.scrub_at.get_or_insert(now.steady + SCRUB_INTERVAL);
         }
         if self.scrub_at.take_if(|at| *at <= now.steady).is_some()
@@ -152,8 +166,7 @@ impl Account {
                 Input::Link(id, event) => network::traffic::on_link(self, id, event)?,
                 Input::Close => {
                     self.closed = true;
-                    self.follower.stop(Error::closed());
-                    self.scrub_now();
+                    network::traffic::halt(self, Error::closed())?;
                     break;
                 }
             }

@@ -39,8 +39,8 @@ pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sende
     let (inputs, queue) = mpsc::channel();
     let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), links: HashMap::new() };
     runtime::thread("hushwire-client", move || {
-        if let Err(failure) = guard(|| Ok(engine.run(account, queue))) {
-            tracing::error!("the client has closed: {failure}");
+        if let Err(failure) = guard(|| engine.run(account, queue)) {
+            tracing::error!("the client did not close cleanly: {failure}");
         }
         engine.shared.hub.close();
         engine.shared.closed.cancel();
@@ -49,7 +49,7 @@ pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sende
 }
 
 impl Engine {
-    fn run(&mut self, mut account: Account, queue: mpsc::Receiver<Queued>) {
+    fn run(&mut self, mut account: Account, queue: mpsc::Receiver<Queued>) -> Result<()> {
         let started = Instant::now();
         while !account.is_closed() {
             let first = match account.deadline() {
@@ -68,6 +68,7 @@ impl Engine {
             self.shared.hub.publish(effects.events);
             effects.replies.into_iter().for_each(|reply| reply());
         }
+        account.finish()
     }
 
     fn carry_out(&mut self, command: Command) {

@@ -21,6 +21,7 @@ use super::{
     network::{
         self,
         follower::{Command, LinkId},
+        traffic::ANSWER_DELAY,
     },
 };
 use crate::{
@@ -154,6 +155,9 @@ impl World {
     pub fn step(&mut self, who: Who, inputs: Vec<Input>) {
         let now = self.now;
         let effects = self.account(who).step(now, inputs.into_iter());
+        let tells = effects.commands.iter().any(|command| matches!(command, Command::Send(..)))
+            || effects.events.iter().any(|event| matches!(event, Event::MessageReceived { .. }));
+        assert!(!tells || self.account(who).store.is_synced(), "something left ahead of the sync");
         effects.commands.into_iter().for_each(|command| self.relay(who, command));
         self.users[who].events.extend(effects.events);
         effects.replies.into_iter().for_each(|reply| reply());
@@ -249,12 +253,16 @@ impl World {
         inputs
     }
 
-    /// Lets one user take what is there, and returns whether there was anything.
+    /// Lets one user take what is there and acknowledge it, and returns whether there was anything.
     pub fn turn(&mut self, who: Who) -> bool {
         let (inputs, now) = (self.pending(who), self.now.steady);
         let busy = !inputs.is_empty() || self.account(who).deadline().is_some_and(|deadline| deadline <= now);
         if busy {
             self.step(who, inputs);
+            if let Some(soon) = self.account(who).deadline().filter(|&at| now < at && at <= now + ANSWER_DELAY) {
+                self.move_clocks(soon);
+                self.step(who, Vec::new());
+            }
         }
         busy
     }
@@ -265,15 +273,18 @@ impl World {
         assert!(quiet, "the clients never come to rest");
     }
 
+    fn move_clocks(&mut self, to: Duration) {
+        self.now.unix_ms = self.now.unix_ms.saturating_add((to.as_millis() - self.now.steady.as_millis()) as u64);
+        self.now.steady = to;
+    }
+
     /// Moves both clocks on, stopping at every timer.
     pub fn advance(&mut self, by: Duration) {
         let end = self.now.steady + by;
         self.settle();
         while self.now.steady < end {
             let timers = self.users.iter().filter_map(|user| user.account.as_ref().unwrap().deadline());
-            let next = timers.min().unwrap_or(end).min(end);
-            self.now.unix_ms += (next.as_millis() - self.now.steady.as_millis()) as u64;
-            self.now.steady = next;
+            self.move_clocks(timers.min().unwrap_or(end).min(end));
             self.settle();
         }
     }

@@ -160,9 +160,6 @@ impl<S: Storage> Connection<S> {
             asked.iter().map(|&(id, _)| Receipt { id, stored: 0, refusal: Some(Refusal::Unavailable) }).collect()
         });
         for (receipt, (_, to)) in stored.into_iter().zip(asked) {
-            if receipt.stored > 0 {
-                self.shared.readers.wake(&to);
-            }
             if receipt.refusal.is_some() {
                 held.insert(to);
             }
@@ -183,24 +180,18 @@ impl<S: Storage> Connection<S> {
             storage.ack(owner, position).await?;
         }
         let stream = async {
-            let (mut cursor, mut owed) = (0, true);
+            let (mut cursor, mut caught_up) = (0, false);
             loop {
-                let mail = storage.read(owner, cursor).await?;
-                cursor = mail.position.map_or(cursor, |position| position.number);
-                let more = mail.more;
-                // The first read is sent even when empty: it tells the client that it has caught up.
-                if owed || mail.expired || !mail.envelopes.is_empty() {
-                    self.send(&[RelayFrame::Mail(mail)]).await?;
-                }
-                owed = more;
-                if !more {
-                    reader.signals.mail.notified().await;
-                }
+                // Until it has caught up, the client hears of an empty read too.
+                let mail =
+                    if caught_up { storage.wait(owner, cursor).await? } else { storage.read(owner, cursor).await? };
+                (cursor, caught_up) = (mail.position.map_or(cursor, |position| position.number), !mail.more);
+                self.send(&[RelayFrame::Mail(mail)]).await?;
             }
         };
         tokio::select! {
             failed = stream => failed,
-            () = reader.signals.replaced.notified() => {
+            () = reader.replaced.notified() => {
                 Err(Error::new(ErrorCode::Busy, "another link took over the mailbox; run one copy of an account at a time"))
             }
         }

@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 use crate::{
     crypto::seal::Key,
     error::{Error, ErrorCode, Result},
-    sqlite::{self, Folder, Format},
+    sqlite::{self, Folder, Format, Log},
     wire::pack,
 };
 pub(crate) use header::Secret;
@@ -112,6 +112,7 @@ impl Vacancy {
 
 pub(crate) struct Store {
     db: Connection,
+    log: Log,
     pub keys: Keys,
     counters: Cell<[u64; 3]>,
     /// As they are on disk.
@@ -130,12 +131,12 @@ impl Store {
     }
 
     fn start(folder: Folder, unlock: impl FnOnce(&Connection) -> Result<Key>) -> Result<Self> {
-        let (db, data_key) = folder.open(unlock)?;
+        let (db, log, data_key) = folder.open(unlock)?;
         // Old ratchet states and deleted texts must really go.
         db.execute_batch("PRAGMA secure_delete = ON")?;
         let sql = "SELECT last_row, last_sequence, last_revision FROM counters";
         let counters = Cell::new(db.query_row(sql, [], |row| Ok([row.get(0)?, row.get(1)?, row.get(2)?]))?);
-        Ok(Self { db, keys: Keys::new(&data_key), saved_counters: counters.clone(), counters, _folder: folder })
+        Ok(Self { db, log, keys: Keys::new(&data_key), saved_counters: counters.clone(), counters, _folder: folder })
     }
 
     /// Wraps the same data key anew.
@@ -147,7 +148,7 @@ impl Store {
         self.execute("BEGIN", []).map(drop)
     }
 
-    /// Returns once the transaction is on disk. One that wrote nothing costs no sync.
+    /// The transaction now survives a kill, and after `sync` a power cut.
     pub fn commit(&self) -> Result<()> {
         let counters = self.counters.get();
         if counters != self.saved_counters.get() {
@@ -156,6 +157,16 @@ impl Store {
         self.execute("COMMIT", [])?;
         self.saved_counters.set(counters);
         Ok(())
+    }
+
+    /// It costs nothing if nothing was written since the last one.
+    pub fn sync(&self) -> Result<()> {
+        self.log.sync(&self.db)
+    }
+
+    #[cfg(test)]
+    pub fn is_synced(&self) -> bool {
+        self.log.is_synced(&self.db)
     }
 
     pub fn rollback(&self) {

@@ -52,6 +52,8 @@ pub(super) struct Flow {
     pub needs_link: bool,
     /// Whether it waits for the mailbox to be read to its end.
     pub needs_mail: bool,
+    /// When an acknowledgement that is owed leaves by itself.
+    pub answer_at: Option<Duration>,
     pub paused_until: Duration,
     pub pauses: Backoff,
     pub wake_at: Option<Duration>,
@@ -67,6 +69,7 @@ impl Flow {
             in_flight,
             needs_link: false,
             needs_mail: false,
+            answer_at: None,
             paused_until,
             pauses,
             wake_at: None,
@@ -123,6 +126,10 @@ impl Follower {
         self.last_id
     }
 
+    pub fn has_frames(&self) -> bool {
+        self.commands.iter().any(|command| matches!(command, Command::Send(..)))
+    }
+
     pub fn count_received(&mut self) {
         self.received += 1;
     }
@@ -157,7 +164,7 @@ impl Follower {
     }
 
     /// `why` is the answer to any fetch that is under way.
-    pub fn stop(&mut self, why: Error) {
+    pub(super) fn stop(&mut self, why: Error) {
         self.started = false;
         for fetch in self.waiters.extract_if(.., |waiter| waiter.goal == Goal::Fetch) {
             let _ = fetch.reply.send(Err(why.clone()));

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal};
+use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal, traffic};
 use crate::{
     client::{Account, Client, account::Input, events::WaitParams},
     error::{Error, ErrorCode, Result},
@@ -19,8 +19,7 @@ pub(crate) fn start(account: &mut Account) -> Result<NetworkStatus> {
 }
 
 pub(in crate::client) fn halt(account: &mut Account) -> Result<NetworkStatus> {
-    account.follower.stop(Error::new(ErrorCode::Cancelled, "the network was stopped"));
-    account.scrub_now();
+    traffic::halt(account, Error::new(ErrorCode::Cancelled, "the network was stopped"))?;
     status(account)
 }
 
@@ -77,9 +76,14 @@ pub(crate) async fn wait_ready(client: &Client, params: WaitParams) -> Result<()
     wait_for(client, Goal::Ready, params).await.map(drop)
 }
 
+fn scrub(account: &mut Account) -> Result<()> {
+    account.scrub_now();
+    Ok(())
+}
+
 pub(crate) async fn fetch(client: &Client, params: WaitParams) -> Result<Fetched> {
     let fetched = wait_for(client, Goal::Fetch, params).await;
-    let scrubbed = client.run(|account| Ok(account.scrub_now())).await;
+    let scrubbed = client.run(scrub).await;
     client.links_closed().await;
     scrubbed.and(fetched)
 }

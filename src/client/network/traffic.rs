@@ -16,6 +16,9 @@ use crate::{
 };
 
 const POSITION: &[u8] = b"position";
+/// An acknowledgement waits this long for a reply to ride on, or for more messages to cover. It also
+/// keeps the ratchet step that it takes from delaying the message's event.
+pub(in crate::client) const ANSWER_DELAY: Duration = Duration::from_millis(10);
 
 pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkEvent) -> Result<()> {
     let (follower, now) = (&mut account.follower, account.now.steady);
@@ -181,6 +184,20 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
     Ok(())
 }
 
+/// Stops the follower, after sending what can leave at once. `why` answers any fetch that is under way.
+pub(in crate::client) fn halt(account: &mut Account, why: Error) -> Result<()> {
+    let flushed = tend(account).and_then(|()| {
+        for (address, flow) in account.follower.flows.iter_mut().filter(|(_, flow)| flow.answer_at.is_some()) {
+            flow.answer_at = Some(Duration::ZERO);
+            account.follower.attention.insert(*address);
+        }
+        tend(account)
+    });
+    account.follower.stop(why);
+    account.scrub_now();
+    flushed
+}
+
 /// Puts the flow back if the contact still needs one.
 fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Result<()> {
     let now = account.now;
@@ -199,7 +216,8 @@ fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Res
         account.change_peer(&address, |peer, cx| peer.send_request(cx))?;
     }
     if let Some((id, _)) = link.filter(|_| flow.paused_until <= now.steady) {
-        if due(account)?.seal {
+        let owed = due(account)?;
+        if owed.seal || (owed.answer && flow.answer_at.is_some_and(|at| at <= now.steady)) {
             account.change_peer(&address, |peer, cx| peer.seal(cx))?;
         }
         if due(account)?.nudge_in == Some(Duration::ZERO) {
@@ -210,9 +228,10 @@ fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Res
 
     let due = due(account)?;
     let may_heal_at = Some(account.sessions.may_heal_at(&address)).filter(|_| due.heal);
-    flow.needs_link = due.seal || due.deposit || due.nudge_in == Some(Duration::ZERO);
+    flow.answer_at = due.answer.then(|| flow.answer_at.unwrap_or(now.steady + ANSWER_DELAY));
+    flow.needs_link = due.seal || due.answer || due.deposit || due.nudge_in == Some(Duration::ZERO);
     flow.needs_mail = due.heal;
-    let timers = [Some(flow.paused_until), may_heal_at, due.nudge_in.map(|wait| now.steady + wait)];
+    let timers = [Some(flow.paused_until), flow.answer_at, may_heal_at, due.nudge_in.map(|wait| now.steady + wait)];
     flow.wake_at = timers.into_iter().flatten().filter(|&at| at > now.steady).min();
     if flow.needs_link {
         account.follower.need(&flow.relay, now.steady);

@@ -50,8 +50,10 @@ impl Wait {
 
 /// What a peer needs from the follower.
 pub(crate) struct Due {
-    /// There is something to encrypt.
+    /// There are items to encrypt.
     pub seal: bool,
+    /// An acknowledgement is owed.
+    pub answer: bool,
     /// Parcels lack their receipt.
     pub deposit: bool,
     pub heal: bool,
@@ -85,15 +87,13 @@ impl Peer {
 
     /// `generation` is the relay's, if a link to it is up.
     pub fn due(&self, now: Now, generation: Option<Generation>) -> Due {
-        let seal = self
-            .session
-            .as_ref()
-            .is_some_and(|session| session.order.owes_answer() || self.queued > session.order.outstanding());
+        let session = self.session.as_ref().filter(|_| self.parcels < UNRECEIPTED_MESSAGES);
         let restarted = generation.is_some_and(|generation| generation != self.wait.generation);
         let nudge_in = (self.parcels == 0 && self.awaits_answer())
             .then(|| if restarted { Duration::ZERO } else { self.wait.remaining(now) });
         Due {
-            seal: seal && self.parcels < UNRECEIPTED_MESSAGES,
+            seal: session.is_some_and(|session| self.queued > session.order.outstanding()),
+            answer: session.is_some_and(|session| session.order.owes_answer()),
             deposit: self.parcels > 0,
             heal: self.needs_healing && self.standing == Standing::Approved,
             nudge_in,
@@ -103,7 +103,7 @@ impl Peer {
     /// Whether the follower must look at this peer when it starts.
     pub(super) fn is_busy(&self) -> bool {
         let due = self.due(Now::default(), None);
-        due.seal || due.deposit || due.heal || due.nudge_in.is_some()
+        due.seal || due.answer || due.deposit || due.heal || due.nudge_in.is_some()
     }
 
     pub(super) fn post(

@@ -1,6 +1,6 @@
 //! The SQL of mailboxes, and their quotas.
 
-use std::collections::HashSet;
+use std::{cell::RefCell, collections::HashSet};
 
 use rusqlite::{Connection, OptionalExtension, Params};
 
@@ -21,6 +21,8 @@ pub(super) struct Mailboxes<'a> {
     pub generation: Generation,
     /// Unix milliseconds.
     pub now: u64,
+    /// The mailboxes that have got mail.
+    pub filled: RefCell<Vec<Address>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -117,6 +119,9 @@ impl Mailboxes<'_> {
             } else {
                 self.deposit(deposit, &mut room)?
             };
+            if stored > 0 {
+                self.filled.borrow_mut().push(deposit.to);
+            }
             if refusal.is_some() {
                 refused.insert(deposit.to);
             }

@@ -37,6 +37,9 @@ pub(super) trait Storage: Send + Sync + 'static {
     /// One batch of the entries whose number is above `after`.
     fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send;
 
+    /// The same, but it waits until there is at least one.
+    fn wait(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send;
+
     /// Deletes the entries up to `position`, if that very entry is there.
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send;
 

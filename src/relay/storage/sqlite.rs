@@ -1,6 +1,6 @@
 //! The SQLite back end: one thread that puts all waiting writes into one transaction and one sync.
 
-use std::{path::Path, sync::mpsc};
+use std::{collections::HashMap, path::Path, sync::mpsc};
 
 use rusqlite::Connection;
 use tokio::sync::oneshot;
@@ -10,7 +10,7 @@ use crate::{
     crypto::{address::Address, random, seal::Key},
     error::{Error, Result, guard},
     runtime,
-    sqlite::{Folder, Format},
+    sqlite::{Folder, Format, Log},
     wire::link::{Deposit, Generation, Mail, Position, Receipt, token::TokenId},
 };
 
@@ -25,9 +25,46 @@ type Work = Box<dyn FnOnce(&Mailboxes<'_>) -> (Result<()>, Reply) + Send>;
 type Reply = Box<dyn FnOnce(Result<()>)>;
 
 enum Job {
-    Read(Work),
+    Read(Read),
     Write(Work),
     Close(oneshot::Sender<()>),
+}
+
+struct Read {
+    owner: Address,
+    after: u64,
+    waits: bool,
+    reply: oneshot::Sender<Result<Mail>>,
+}
+
+/// Reads that wait for mail. They live on the store's thread so that mail leaves straight after its sync.
+#[derive(Default)]
+struct Waiting {
+    reads: HashMap<Address, Vec<Read>>,
+    /// When there are this many mailboxes, those whose readers have gone are cleared out.
+    sweep_at: usize,
+}
+
+impl Waiting {
+    fn serve(&mut self, mailboxes: &Mailboxes<'_>, read: Read) {
+        let mail = guard(|| mailboxes.read(&read.owner, read.after));
+        if !read.waits || !mail.as_ref().is_ok_and(|mail| mail.envelopes.is_empty()) {
+            return drop(read.reply.send(mail));
+        }
+        let reads = self.reads.entry(read.owner).or_default();
+        reads.retain(|read| !read.reply.is_closed());
+        reads.push(read);
+        if self.reads.len() >= self.sweep_at {
+            self.reads.retain(|_, reads| reads.iter().any(|read| !read.reply.is_closed()));
+            self.sweep_at = 2 * self.reads.len() + 1;
+        }
+    }
+
+    fn wake(&mut self, mailboxes: &Mailboxes<'_>) {
+        for owner in mailboxes.filled.take() {
+            self.reads.remove(&owner).into_iter().flatten().for_each(|read| self.serve(mailboxes, read));
+        }
+    }
 }
 
 pub(in crate::relay) struct SqliteStorage {
@@ -42,49 +79,57 @@ impl SqliteStorage {
         if !folder.holds_store() {
             folder.create(|db| Ok(db.execute("INSERT INTO identity VALUES (1, ?)", [new_key()?]).map(drop)?))?;
         }
-        let (db, key) =
+        let (db, log, key) =
             folder.open(|db| Ok(db.query_row("SELECT private_key FROM identity", [], |row| row.get(0))?))?;
         db.execute_batch("PRAGMA secure_delete = FAST; PRAGMA cache_size = -32768")?;
 
         // SQLite's integers are signed.
         let generation = u64::from_le_bytes(random()) >> 1;
         let (jobs, queue) = mpsc::channel();
-        runtime::thread("hushwire-relay", move || run(db, folder, &queue, quotas, generation))?;
+        runtime::thread("hushwire-relay", move || run(db, &log, folder, &queue, quotas, generation))?;
         Ok((Self { jobs, generation }, key))
     }
 
-    fn submit<T, F>(&self, kind: fn(Work) -> Job, work: F) -> impl Future<Output = Result<T>> + Send + use<T, F>
-    where
-        T: Send + 'static,
-        F: FnOnce(&Mailboxes<'_>) -> Result<T> + Send + 'static,
-    {
+    fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> impl Future<Output = Result<T>> {
         let (sender, reply) = oneshot::channel();
-        let _ = self.jobs.send(kind(Box::new(move |mailboxes| {
-            let result = guard(|| work(mailboxes));
-            let outcome = result.as_ref().map(drop).map_err(Error::clone);
-            (outcome, Box::new(move |committed| drop(sender.send(committed.and(result)))))
-        })));
+        let _ = self.jobs.send(job(sender));
         async { reply.await.unwrap_or_else(|_| Err(Error::network("the relay's store is not available"))) }
+    }
+
+    fn write<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Mailboxes<'_>) -> Result<T> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        self.submit(|reply| {
+            Job::Write(Box::new(move |mailboxes| {
+                let result = guard(|| work(mailboxes));
+                let outcome = result.as_ref().map(drop).map_err(Error::clone);
+                (outcome, Box::new(move |committed| drop(reply.send(committed.and(result)))))
+            }))
+        })
     }
 }
 
-fn run(db: Connection, folder: Folder, queue: &mpsc::Receiver<Job>, quotas: Quotas, generation: Generation) {
-    let mut closers = Vec::new();
+fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, quotas: Quotas, generation: Generation) {
+    let (mut closers, mut waiting) = (Vec::new(), Waiting::default());
     while closers.is_empty()
         && let Ok(first) = queue.recv()
     {
-        let mailboxes = Mailboxes { db: &db, quotas, generation, now: runtime::unix_ms() };
+        let mailboxes = Mailboxes { db: &db, quotas, generation, now: runtime::unix_ms(), filled: Default::default() };
         let mut writes = Vec::new();
         for job in std::iter::once(first).chain(queue.try_iter().take(GROUP_JOBS)) {
             match job {
-                // Reads come before the transaction, so they see only what is synced and wait for nothing.
-                Job::Read(work) => work(&mailboxes).1(Ok(())),
+                // Reads come before the transaction, so they wait for no sync.
+                Job::Read(read) => waiting.serve(&mailboxes, read),
                 Job::Write(work) => writes.push(work),
                 Job::Close(closer) => closers.push(closer),
             }
         }
         if !writes.is_empty() {
-            commit(&mailboxes, writes);
+            let mut replies = Vec::new();
+            let durable = commit(&mailboxes, writes, &mut replies).and_then(|()| log.sync(&db));
+            waiting.wake(&mailboxes);
+            replies.into_iter().for_each(|reply| reply(durable.clone()));
         }
     }
     drop(db);
@@ -93,10 +138,9 @@ fn run(db: Connection, folder: Folder, queue: &mpsc::Receiver<Job>, quotas: Quot
 }
 
 /// Each write has a savepoint, so that one damaged mailbox does not fail the others.
-fn commit(mailboxes: &Mailboxes<'_>, writes: Vec<Work>) {
+fn commit(mailboxes: &Mailboxes<'_>, writes: Vec<Work>, replies: &mut Vec<Reply>) -> Result<()> {
     let execute = |sql| Ok(mailboxes.db.prepare_cached(sql)?.execute([]).map(drop)?);
-    let mut replies = Vec::new();
-    let committed: Result<()> = execute("BEGIN").and_then(|()| {
+    let committed = execute("BEGIN").and_then(|()| {
         for write in writes {
             execute("SAVEPOINT job")?;
             let (outcome, reply) = write(mailboxes);
@@ -111,9 +155,7 @@ fn commit(mailboxes: &Mailboxes<'_>, writes: Vec<Work>) {
     if !mailboxes.db.is_autocommit() {
         let _ = execute("ROLLBACK");
     }
-    for reply in replies {
-        reply(committed.clone());
-    }
+    committed
 }
 
 impl Storage for SqliteStorage {
@@ -122,27 +164,31 @@ impl Storage for SqliteStorage {
     }
 
     fn claim(&self, owner: Address, token_key: Key) -> impl Future<Output = Result<()>> + Send {
-        self.submit(Job::Write, move |mailboxes| mailboxes.claim(&owner, &token_key))
+        self.write(move |mailboxes| mailboxes.claim(&owner, &token_key))
     }
 
     fn revoke(&self, owner: Address, tokens: Vec<TokenId>) -> impl Future<Output = Result<()>> + Send {
-        self.submit(Job::Write, move |mailboxes| mailboxes.revoke(&owner, &tokens))
+        self.write(move |mailboxes| mailboxes.revoke(&owner, &tokens))
     }
 
     fn deposit(&self, deposits: Vec<Deposit>) -> impl Future<Output = Result<Vec<Receipt>>> + Send {
-        self.submit(Job::Write, move |mailboxes| mailboxes.deposit_all(&deposits))
+        self.write(move |mailboxes| mailboxes.deposit_all(&deposits))
     }
 
     fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send {
-        self.submit(Job::Read, move |mailboxes| mailboxes.read(&owner, after))
+        self.submit(move |reply| Job::Read(Read { owner, after, waits: false, reply }))
+    }
+
+    fn wait(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send {
+        self.submit(move |reply| Job::Read(Read { owner, after, waits: true, reply }))
     }
 
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send {
-        self.submit(Job::Write, move |mailboxes| mailboxes.ack(&owner, position))
+        self.write(move |mailboxes| mailboxes.ack(&owner, position))
     }
 
     async fn expire(&self, cutoff: u64) -> Result<()> {
-        while self.submit(Job::Write, move |mailboxes| mailboxes.expire_some(cutoff)).await? {}
+        while self.write(move |mailboxes| mailboxes.expire_some(cutoff)).await? {}
         Ok(())
     }
 

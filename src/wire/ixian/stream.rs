@@ -86,9 +86,9 @@ impl StreamMessage {
         let (sender, recipient) = (Address::from_bytes(reader.bytes32()?)?, Address::from_bytes(reader.bytes32()?)?);
         let data = reader.bytes32()?.to_vec();
         // Two fields for payments that are always empty, and two flags that `encryption` implies.
-        (reader.bytes32()?, reader.bytes32()?, reader.array::<2>()?);
+        let _ = (reader.bytes32()?, reader.bytes32()?, reader.array::<2>()?);
         let (signature, time) = (reader.bytes32()?.to_vec(), u64::from_le_bytes(reader.array()?));
-        let wants_ack = reader.u8().map_or(true, |flag| flag != 0);
+        let wants_ack = reader.u8() != Ok(0);
         let tail = reader.0.to_vec();
         Ok(Self { version: 0, id, kind, encryption, sender, recipient, data, time, signature, wants_ack, tail })
     }
