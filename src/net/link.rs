@@ -5,8 +5,8 @@ use std::{sync::Arc, time::Duration};
 use tokio::{
     io::{AsyncWriteExt, ReadHalf, WriteHalf},
     net::TcpStream,
-    sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc},
-    time::{sleep, timeout},
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    time::{Instant, MissedTickBehavior, interval_at, sleep, timeout},
 };
 use tokio_rustls::client::TlsStream;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -23,6 +23,7 @@ use crate::{
         ClientFrame, Generation, Hello, Login, Mail, Receipt, RelayFrame,
         framing::{self, FrameReader},
         login_challenge,
+        socket::Socket,
         url::RelayUrl,
     },
 };
@@ -33,11 +34,11 @@ const UNHANDLED_FRAMES: usize = 8;
 /// How long a closing link may take to get its last frames out.
 const LINGER: Duration = Duration::from_secs(1);
 
-type Stream = TlsStream<TcpStream>;
+type Stream = TlsStream<Socket>;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Timing {
-    /// The silence after which the link pings.
+    /// The time between pings.
     pub keep_alive: Duration,
     /// For each step of dialling, and for the answer to a ping.
     pub timeout: Duration,
@@ -110,8 +111,7 @@ async fn run(
     let (reader, writer, generation) = opened?;
     report(LinkEvent::Up(generation), None);
 
-    let ping = Notify::new();
-    let talk = async { tokio::try_join!(read(reader, dial.timing, &ping, report), write(writer, outgoing, &ping)) };
+    let talk = async { tokio::try_join!(read(reader, dial.timing, report), write(writer, outgoing, dial.timing)) };
     tokio::select! {
         ended = talk => ended.map(drop),
         () = async { closed.cancelled().await; sleep(LINGER).await } => Ok(()),
@@ -125,7 +125,7 @@ pub(crate) async fn open(dial: &Dial) -> Result<(FrameReader<ReadHalf<Stream>>, 
     let socket = timeout(timing.timeout, TcpStream::connect((url.host.as_str(), url.port)))
         .await
         .map_err(|_| late("connecting"))?
-        .and_then(|socket| socket.set_nodelay(true).map(|()| socket))
+        .and_then(Socket::new)
         .map_err(|cause| Error::network(format!("cannot connect ({cause}); check the network and the URL")))?;
     let stream = timeout(timing.timeout, tls::connect(url, socket)).await.map_err(|_| late("starting TLS"))??;
 
@@ -150,7 +150,6 @@ pub(crate) async fn open(dial: &Dial) -> Result<(FrameReader<ReadHalf<Stream>>, 
 async fn read(
     mut reader: FrameReader<ReadHalf<Stream>>,
     timing: Timing,
-    ping: &Notify,
     report: &impl Fn(LinkEvent, Slot),
 ) -> Result<()> {
     let slots = Arc::new(Semaphore::new(UNHANDLED_FRAMES));
@@ -165,26 +164,23 @@ async fn read(
             report(event, slots.clone().acquire_owned().await.ok());
         }
         // Any byte is a sign of life, so a large frame on a slow link is not taken for a dead one.
-        if let Ok(filled) = timeout(timing.keep_alive, reader.fill()).await {
-            filled?;
-            continue;
-        }
-        ping.notify_one();
         let dead = |_| Error::network(format!("no answer to a ping within {:?}; the link is dead", timing.timeout));
-        timeout(timing.timeout, reader.fill()).await.map_err(dead)??;
+        timeout(timing.keep_alive + timing.timeout, reader.fill()).await.map_err(dead)??;
     }
 }
 
 async fn write(
     mut writer: WriteHalf<Stream>,
     mut outgoing: mpsc::UnboundedReceiver<ClientFrame>,
-    ping: &Notify,
+    timing: Timing,
 ) -> Result<()> {
     let mut frames = Vec::new();
+    let mut pings = interval_at(Instant::now() + timing.keep_alive, timing.keep_alive);
+    pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         tokio::select! {
             count = outgoing.recv_many(&mut frames, 8) => if count == 0 { break },
-            () = ping.notified() => frames.push(ClientFrame::Ping),
+            _ = pings.tick() => frames.push(ClientFrame::Ping),
         }
         framing::write(&mut writer, &frames).await?;
         frames.clear();

@@ -11,18 +11,19 @@ use rustls::{
     crypto::WebPkiSupportedAlgorithms,
     pki_types::{CertificateDer, ServerName, UnixTime},
 };
-use tokio::net::TcpStream;
 use tokio_rustls::{TlsConnector, client::TlsStream};
 
 use crate::{
     error::{Error, Result},
     wire::link::{
-        ALPN, tls_provider,
+        ALPN,
+        socket::Socket,
+        tls_provider,
         url::{Pin, RelayUrl, pin_of},
     },
 };
 
-pub(crate) async fn connect(url: &RelayUrl, socket: TcpStream) -> Result<TlsStream<TcpStream>> {
+pub(crate) async fn connect(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
     let name = ServerName::try_from(url.host.clone()).map_err(Error::internal)?;
     let stream =
         TlsConnector::from(Arc::new(config(url.pin)?)).connect(name, socket).await.map_err(|cause| explain(&cause))?;

@@ -6,7 +6,7 @@ use tokio::{
     io::{AsyncWriteExt, ReadHalf, WriteHalf},
     net::TcpStream,
     sync::{Mutex, oneshot},
-    time::timeout,
+    time::{Instant, timeout, timeout_at},
 };
 use tokio_rustls::server::TlsStream;
 
@@ -14,24 +14,29 @@ use super::{server::Shared, storage::Storage};
 use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
-    limits::{FRAME_BYTES, HELLO_FRAME_BYTES, MAX_KEEP_ALIVE, REVOKED_TOKENS},
+    limits::{BATCH_ITEMS, FRAME_BYTES, HELLO_FRAME_BYTES, MAX_KEEP_ALIVE, REVOKED_TOKENS},
     wire::link::{
         ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
         framing::{self, FrameReader},
         login_challenge,
+        socket::Socket,
     },
 };
 
 /// For TLS, and again for the first frame.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
-/// Added to twice the client's keep-alive, this is how long a frame may take in either direction.
+/// Added to twice the client's keep-alive, this is how long a small frame may take in either direction.
 const GRACE: Duration = Duration::from_secs(60);
+/// What each byte adds to that, so that a link as slow as 500 bytes a second still works.
+const PER_BYTE: Duration = Duration::from_millis(2);
+/// A ping can be stuck behind a long upload, so the relay answers unasked this often while one arrives.
+const REASSURANCE: Duration = Duration::from_millis(500);
 /// For the last words on a link.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
 /// Mailboxes for which one link may have a refusal outstanding.
 const HELD_MAILBOXES: usize = 4096;
 
-type Stream = TlsStream<TcpStream>;
+type Stream = TlsStream<Socket>;
 
 struct Connection<S> {
     shared: Arc<Shared<S>>,
@@ -41,7 +46,7 @@ struct Connection<S> {
 }
 
 pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream) {
-    let _ = socket.set_nodelay(true);
+    let Ok(socket) = Socket::new(socket) else { return };
     let Ok(Ok(stream)) = timeout(GREETING_TIMEOUT, shared.acceptor.accept(socket)).await else {
         return tracing::debug!("a connection did not complete TLS");
     };
@@ -67,18 +72,33 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
 }
 
 impl<S: Storage> Connection<S> {
-    async fn in_time<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
-        timeout(self.patience, step)
-            .await
-            .unwrap_or_else(|_| Err(Error::network("the client was silent or slow for too long")))
+    /// `bytes` is how much of the frame has to pass.
+    async fn in_time<T>(&self, start: Instant, bytes: usize, step: impl Future<Output = Result<T>>) -> Result<T> {
+        let late = |_| Err(Error::network("the client was silent or slow for too long"));
+        timeout_at(start + self.patience + PER_BYTE * bytes as u32, step).await.unwrap_or_else(late)
     }
 
     async fn send(&self, frames: &[RelayFrame]) -> Result<()> {
-        self.in_time(async { framing::write(&mut *self.writer.lock().await, frames).await }).await
+        let (bytes, mut writer) = (framing::encode(frames)?, self.writer.lock().await);
+        self.in_time(Instant::now(), bytes.len(), framing::write_encoded(&mut *writer, &bytes)).await
+    }
+
+    async fn receive(&self, reader: &mut FrameReader<ReadHalf<Stream>>) -> Result<ClientFrame> {
+        let (start, mut reassured) = (Instant::now(), Instant::now());
+        loop {
+            if let Some(frame) = reader.buffered(FRAME_BYTES)? {
+                return Ok(frame);
+            }
+            if reader.unread() > 0 && reassured.elapsed() >= REASSURANCE {
+                self.send(&[RelayFrame::Pong]).await?;
+                reassured = Instant::now();
+            }
+            self.in_time(start, reader.unread(), reader.fill()).await?;
+        }
     }
 
     async fn greet(&mut self, reader: &mut FrameReader<ReadHalf<Stream>>, challenge: &[u8]) -> Result<()> {
-        let hello: Hello = self.in_time(reader.next(HELLO_FRAME_BYTES)).await?;
+        let hello: Hello = self.in_time(Instant::now(), 0, reader.next(HELLO_FRAME_BYTES)).await?;
         self.patience = 2 * Duration::from_millis(hello.keep_alive_ms).min(MAX_KEEP_ALIVE) + GRACE;
         if let Some(login) = hello.login {
             let refused = || Error::new(ErrorCode::NotAllowed, "the signature of the login is wrong");
@@ -104,15 +124,17 @@ impl<S: Storage> Connection<S> {
         let mut follow = Some(follow);
         let mut held = HashSet::new();
         loop {
-            let mut next = Some(self.in_time(reader.next(FRAME_BYTES)).await?);
+            let mut next = Some(self.receive(reader).await?);
             let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
             while let Some(frame) = next {
                 match frame {
                     ClientFrame::Ping => replies.push(RelayFrame::Pong),
-                    ClientFrame::Deposit(deposit) => deposits.push(deposit),
+                    ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
                     ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
                     ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
-                    ClientFrame::Revoke(_) => return Err(Error::new(ErrorCode::TooLarge, "too many revoked tokens")),
+                    ClientFrame::Deposit(_) | ClientFrame::Revoke(_) => {
+                        return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
+                    }
                     ClientFrame::Follow { after } => {
                         self.owner()?;
                         let _ = follow.take().map(|follow| follow.send(after));

@@ -11,7 +11,7 @@ use tokio_rustls::client::TlsStream;
 use super::{Relay, RelayParams};
 use crate::{
     crypto::{address::Address, device::DeviceKey, rsa::PrivateKey, seal::Key},
-    limits::{ENVELOPE_BYTES, FRAME_BYTES, HELLO_FRAME_BYTES},
+    limits::{BATCH_ITEMS, ENVELOPE_BYTES, FRAME_BYTES, HELLO_FRAME_BYTES},
     net::{
         link::{self, Credentials, Dial, Timing},
         tls,
@@ -20,6 +20,7 @@ use crate::{
     wire::link::{
         ClientFrame, Deposit, Hello, Login, Mail, Parcel, Position, Refusal, RelayFrame,
         framing::{self, FrameReader},
+        socket::Socket,
         token::Token,
         url::RelayUrl,
     },
@@ -44,7 +45,12 @@ fn credentials(who: usize) -> Credentials {
     Credentials { certificate: device.certify(&identity(who)).unwrap(), device, token_key: TOKEN_KEY }
 }
 
-struct Link(FrameReader<ReadHalf<TlsStream<TcpStream>>>, WriteHalf<TlsStream<TcpStream>>);
+async fn connect(relay: &Relay) -> TlsStream<Socket> {
+    let url = RelayUrl::parse(relay.url()).unwrap();
+    tls::connect(&url, Socket::new(TcpStream::connect(url.authority()).await.unwrap()).unwrap()).await.unwrap()
+}
+
+struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsStream<Socket>>);
 
 impl Link {
     async fn dial(relay: &Relay, login: Option<Credentials>) -> crate::Result<Self> {
@@ -66,9 +72,7 @@ impl Link {
 
     /// With TLS, and nothing said yet.
     async fn raw(relay: &Relay) -> Self {
-        let url = RelayUrl::parse(relay.url()).unwrap();
-        let (reader, writer) =
-            tokio::io::split(tls::connect(&url, TcpStream::connect(url.authority()).await.unwrap()).await.unwrap());
+        let (reader, writer) = tokio::io::split(connect(relay).await);
         Self(FrameReader::new(reader), writer)
     }
 
@@ -86,8 +90,12 @@ impl Link {
     }
 
     async fn bye(&mut self) -> String {
-        let RelayFrame::Bye { reason } = self.next().await else { panic!("expected a bye") };
-        reason
+        loop {
+            match self.next().await {
+                RelayFrame::Bye { reason } => return reason,
+                other => assert_eq!(other, RelayFrame::Pong),
+            }
+        }
     }
 
     /// Returns once the relay has dealt with all that was sent before. It may answer a ping ahead of
@@ -103,7 +111,12 @@ impl Link {
     async fn deposit(&mut self, token: Option<Token>, resume: bool, envelopes: &[&[u8]]) -> (usize, Option<Refusal>) {
         let envelopes = envelopes.iter().map(|bytes| Parcel { bytes: bytes.to_vec().into(), wake: true }).collect();
         self.send(ClientFrame::Deposit(Deposit { id: 5, to: address(0), token, resume, envelopes })).await;
-        let RelayFrame::Receipt(receipt) = self.next().await else { panic!("expected a receipt") };
+        let receipt = loop {
+            match self.next().await {
+                RelayFrame::Receipt(receipt) => break receipt,
+                other => assert_eq!(other, RelayFrame::Pong),
+            }
+        };
         assert_eq!(receipt.id, 5);
         (receipt.stored, receipt.refusal)
     }
@@ -185,11 +198,20 @@ async fn strangers_and_contacts_have_separate_quotas() {
 #[tokio::test]
 async fn the_whole_store_and_each_envelope_have_a_cap() {
     let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams { relay_bytes: Some(300_000), ..Default::default() }).await;
+    let relay = start(dir.path(), RelayParams { relay_bytes: Some(600_000), ..Default::default() }).await;
     let mut sender = Link::guest(&relay).await;
     assert_eq!(sender.deposit(None, true, &[&vec![0; ENVELOPE_BYTES + 1]]).await, (0, Some(Refusal::TooLarge)));
     assert_eq!(sender.deposit(None, true, &[&[1; 200_000], &[2; 200_000]]).await, (1, Some(Refusal::RelayFull)));
     assert_eq!(sender.deposit(None, true, &[&[2; 200_000]]).await, (0, Some(Refusal::RelayFull)));
+
+    // The other half is for contacts.
+    drop(Link::follow(&relay, None).await);
+    let token = Some(Token::issue(&TOKEN_KEY, 1));
+    assert_eq!(sender.deposit(token, true, &[&[2; 200_000], &[3; 200_000]]).await, (1, Some(Refusal::RelayFull)));
+
+    let envelopes = vec![Parcel { bytes: vec![1].into(), wake: false }; BATCH_ITEMS + 1];
+    sender.send(ClientFrame::Deposit(Deposit { id: 1, to: address(0), token, resume: true, envelopes })).await;
+    assert!(sender.bye().await.contains("too many"));
 }
 
 #[tokio::test]
@@ -237,8 +259,7 @@ async fn only_the_owner_reads_or_acknowledges_a_mailbox() {
 async fn a_login_is_good_for_one_tls_session_only() {
     let dir = tempfile::tempdir().unwrap();
     let relay = start(dir.path(), RelayParams::default()).await;
-    let url = RelayUrl::parse(relay.url()).unwrap();
-    let first = tls::connect(&url, TcpStream::connect(url.authority()).await.unwrap()).await.unwrap();
+    let first = connect(&relay).await;
     let Credentials { certificate, device, token_key } = credentials(0);
     let signature = device.sign(&crate::wire::link::login_challenge(first.get_ref().1).unwrap());
 

@@ -19,6 +19,9 @@
 /* Stands for another SQLite in the host. The library must not end up calling it. */
 int sqlite3_open_v2(void) { abort(); }
 
+/* On a closed socket this raises SIGPIPE, which would end a C program like this one. */
+long writev(void) { abort(); }
+
 static void print(void *id, const char *json) {
     flockfile(stdout);
     printf("%" PRIuPTR " %s\n", (uintptr_t)id, json);

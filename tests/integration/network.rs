@@ -95,6 +95,23 @@ fn a_change_of_network_replaces_a_dead_link_without_waiting_for_a_ping() {
 }
 
 #[test]
+fn an_upload_that_outlasts_the_ping_is_not_taken_for_a_dead_link() {
+    let relay = Relay::start();
+    let proxy = Proxy::to(&relay.url);
+    let (ann, ben) = (User::offline(4, &proxy.url), User::online(5, &proxy.url));
+    ann.ok("network.configure", json!({"keepAliveMs": 100, "timeoutMs": 3000}));
+    ann.start();
+    proxy.spoil_open_connections(Fault::Slow);
+
+    // They wait for the keys, and so leave in one frame, which takes over five seconds.
+    ann.ok("contacts.add", json!({"contact": ben.address}));
+    let ids: Vec<_> = (0..3).map(|_| ann.send(&ben, &"x".repeat(60_000))).collect();
+    ben.ok("contacts.accept", json!({"address": ben.event("contact.requested")["address"]}));
+    ann.wait_status(&ids[2], "sent");
+    assert_eq!(proxy.connections(), 2);
+}
+
+#[test]
 fn garbage_on_the_socket_costs_a_reconnect_and_nothing_else() {
     let relay = Relay::start();
     let (proxy, ann, ben) = behind_a_proxy(&relay);

@@ -80,6 +80,7 @@ pub(crate) fn block(account: &mut Account, params: ContactParams) -> Result<Cont
         account.add_peer(address, relay, Standing::Blocked { was_approved: false })?;
     }
     account.scrub_now();
+    account.follower.forgive(&address);
     account.change_peer(&address, |peer, cx| peer.block(cx).map(|()| view(peer)))
 }
 

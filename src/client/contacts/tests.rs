@@ -138,3 +138,21 @@ fn operations_out_of_turn_are_refused() {
     assert_eq!(world.on_contact(BEN, ANN, ops::reset).unwrap_err().code, ErrorCode::NotAllowed);
     assert_eq!((world.state(ANN, BEN), world.state(BEN, ANN)), (Some(Outgoing), Some(Incoming)));
 }
+
+#[test]
+fn a_damaged_contact_hides_no_other_and_can_be_replaced() {
+    let mut world = World::strangers(3);
+    world.connect(ANN, BEN);
+    world.connect(ANN, CY);
+    let damage = "UPDATE peers SET record = x'00' WHERE id = (SELECT min(id) FROM peers)";
+    world.call(ANN, |account| account.store.execute(damage, [])).unwrap();
+    world.crash(ANN);
+    world.say(BEN, ANN, "meanwhile");
+    assert_eq!(listed(&mut world, ANN, None), [(world.address(CY), Connected)]);
+    assert_eq!(world.on_contact(ANN, BEN, ops::get).unwrap_err().code, ErrorCode::Storage);
+
+    remove(&mut world, ANN, BEN, false).unwrap();
+    world.add(ANN, BEN).unwrap();
+    world.settle();
+    assert_eq!(world.heard(ANN), ["meanwhile"]);
+}

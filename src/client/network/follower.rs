@@ -43,6 +43,14 @@ pub(crate) enum Command {
     Close(LinkId),
 }
 
+/// What has failed in a way that trying again will not cure.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Culprit {
+    Contact(Address),
+    /// By its digest.
+    Envelope([u8; 16]),
+}
+
 /// The sending to one contact that has something to send or to wait for.
 pub(super) struct Flow {
     pub relay: RelayUrl,
@@ -104,8 +112,9 @@ pub(crate) struct Follower {
     /// When to read from the store which contacts are busy.
     pub(super) reload_at: Option<Duration>,
     pub(super) commands: Vec<Command>,
-    /// Contacts, and digests of envelopes, that spoiled a transaction by a fault that will not pass.
-    pub(super) quarantine: HashSet<Vec<u8>>,
+    pub(super) quarantine: HashSet<Culprit>,
+    /// Events that must reach the app even if the transaction is rolled back.
+    pub(super) alarms: Vec<Event>,
     waiters: Vec<Waiter>,
     received: u64,
     last_id: u64,
@@ -124,6 +133,11 @@ impl Follower {
     pub(super) fn next_id(&mut self) -> u64 {
         self.last_id += 1;
         self.last_id
+    }
+
+    /// Whatever was damaged of this contact has been deleted.
+    pub fn forgive(&mut self, address: &Address) {
+        self.quarantine.remove(&Culprit::Contact(*address));
     }
 
     pub fn has_frames(&self) -> bool {
@@ -301,6 +315,7 @@ impl Follower {
             self.restart();
         }
 
+        effects.events.append(&mut self.alarms);
         let health = self.health();
         if health != self.reported {
             effects.events.push(Event::NetworkHealth { healthy: health.0, error: health.1.clone() });

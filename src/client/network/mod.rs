@@ -60,7 +60,7 @@ record! {
 params! {
     /// The timing of links, for as long as the client is open. What is left out stays as it is.
     pub struct ConfigureNetworkParams {
-        /// The silence after which a link is pinged: 30,000 by default, from 100 to 600,000.
+        /// The time between pings: 30,000 by default, from 100 to 600,000.
         keep_alive_ms: Option<u64> = None,
         /// The time for each step of dialling and for the answer to a ping: 10,000 by default, in the same range.
         timeout_ms: Option<u64> = None,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    follower::{Command, Flow, LinkId},
+    follower::{Command, Culprit, Flow, LinkId},
     relays::LinkState,
 };
 use crate::{
@@ -58,7 +58,7 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
 /// client stays open, so that it holds up nothing else.
 fn isolated(
     account: &mut Account,
-    culprit: impl Fn() -> Vec<u8>,
+    culprit: impl Fn() -> Culprit,
     work: impl FnOnce(&mut Account) -> Result<()>,
 ) -> Result<()> {
     if !account.follower.quarantine.is_empty() && account.follower.quarantine.contains(&culprit()) {
@@ -68,6 +68,10 @@ fn isolated(
     match account.attempt(work) {
         Err(failure) if !failure.retryable => {
             tracing::error!("setting aside an envelope or a contact: {failure}");
+            if let Culprit::Contact(address) = culprit() {
+                let error = failure.clone().at("nothing can leave until the contact is removed and added again");
+                account.follower.alarms.push(Event::ContactUnreachable { address: address.to_string(), error });
+            }
             account.follower.quarantine.insert(culprit());
             if account.untouched_since(before) { Ok(()) } else { Err(failure) }
         }
@@ -89,7 +93,7 @@ fn on_mail(account: &mut Account, id: LinkId, url: &RelayUrl, mail: &Mail) -> Re
             }
             outcome => outcome,
         };
-        isolated(account, || hash::digest::<16>(&[envelope]).to_vec(), receive)?;
+        isolated(account, || Culprit::Envelope(hash::digest(&[envelope])), receive)?;
     }
     let follower = &mut account.follower;
     if let Some(position) = mail.position {
@@ -178,7 +182,7 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
     }
     for address in addresses {
         let flow = account.follower.flows.remove(&address);
-        isolated(account, || address.as_bytes().to_vec(), |account| tend_peer(account, address, flow))?;
+        isolated(account, || Culprit::Contact(address), |account| tend_peer(account, address, flow))?;
     }
     account.follower.tend_links(&account.keys, now);
     Ok(())

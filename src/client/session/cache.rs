@@ -21,6 +21,11 @@ const CACHED_PEERS: usize = 256;
 const HEALING_PACE: Backoff = Backoff::new(Duration::from_secs(1), LONGEST_HEALING_PAUSE);
 const LONGEST_HEALING_PAUSE: Duration = Duration::from_secs(600);
 
+/// Each handshake step that a peer sends costs RSA operations too. It may send this many at once,
+/// and then one per interval.
+const STEP_BURST: u32 = 20;
+const STEP_INTERVAL: Duration = Duration::from_secs(10);
+
 #[derive(Default)]
 pub(crate) struct Sessions {
     peers: HashMap<Address, Peer>,
@@ -30,6 +35,8 @@ pub(crate) struct Sessions {
     revocations_changed: bool,
     /// When each peer may next be healed.
     healing: HashMap<Address, (Duration, Backoff)>,
+    /// When each peer's allowance of handshake steps is whole again.
+    steps: HashMap<Address, Duration>,
 }
 
 impl Sessions {
@@ -61,7 +68,19 @@ impl Sessions {
     }
 
     pub fn discard(&mut self) {
-        *self = Self { changes: self.changes, healing: std::mem::take(&mut self.healing), ..Self::default() };
+        self.peers.clear();
+        self.changed.clear();
+        self.notices.clear();
+    }
+
+    pub(super) fn admit_step(&mut self, address: Address, now: Duration) -> bool {
+        self.steps.retain(|_, whole_at| *whole_at > now);
+        let whole_at = self.steps.entry(address).or_insert(now);
+        let admitted = *whole_at < now + STEP_BURST * STEP_INTERVAL;
+        if admitted {
+            *whole_at += STEP_INTERVAL;
+        }
+        admitted
     }
 
     /// The earliest time for the next handshake that a failure starts.
@@ -117,12 +136,14 @@ impl Account {
     }
 
     pub(in crate::client) fn remove_peer(&mut self, address: &Address) -> Result<()> {
-        self.change_peer(address, |peer, cx| {
-            peer.end(cx)?;
-            sql::delete_peer(cx.store, peer)
-        })?;
+        match self.find_peer(address) {
+            // Removing a contact is the way out when its record is damaged.
+            Err(failure) if !failure.retryable => tracing::warn!("removing a contact without reading it: {failure}"),
+            _ => self.change_peer(address, |peer, cx| peer.end(cx))?,
+        }
         self.sessions.peers.remove(address);
-        Ok(())
+        self.follower.forgive(address);
+        sql::delete_peer(&self.store, address)
     }
 
     /// A peer's parcels after the row `after`, as one deposit.

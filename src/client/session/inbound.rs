@@ -50,13 +50,27 @@ pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8]) -> Result<
 }
 
 /// A handshake's ids recur, so its envelopes are told apart by their signatures.
-fn check_signed(account: &Account, envelope: &StreamMessage, public_key: &[u8]) -> Result<Sighting> {
+fn check_signed(account: &mut Account, envelope: &StreamMessage, public_key: &[u8]) -> Result<Sighting> {
     let sighting = Sighting::new(&account.store, &envelope.sender, &envelope.signature);
     if sighting.is_known(&account.store)? {
+        // The sender may be a copy from the middle of that handshake, waiting for an answer that it
+        // once had. It learns so from an acknowledgement that it cannot open.
+        if account.find_peer(&envelope.sender)?.is_some_and(Peer::has_session) {
+            account.change_peer(&envelope.sender, |peer, _| {
+                peer.session.iter_mut().for_each(|session| session.order.owe_ack());
+                Ok(())
+            })?;
+        }
         return dropped("a repeated handshake step");
     }
     if !envelope.is_signed_by(&PublicKey::parse(public_key)?) {
         return dropped("the signature is not the sender's");
+    }
+    // The step is not recorded, so it counts when its sender repeats it later.
+    if account.find_peer(&envelope.sender)?.is_some()
+        && !account.sessions.admit_step(envelope.sender, account.now.steady)
+    {
+        return dropped("too many handshake steps from one sender");
     }
     Ok(sighting)
 }

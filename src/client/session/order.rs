@@ -33,8 +33,8 @@ pub(super) enum Arrival {
 }
 
 impl Order {
-    pub fn owing_ack() -> Self {
-        Self { owes_ack: true, ..Self::default() }
+    pub fn owe_ack(&mut self) {
+        self.owes_ack = true;
     }
 
     pub fn owes_answer(&self) -> bool {

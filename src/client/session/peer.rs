@@ -106,9 +106,8 @@ impl Peer {
 
     pub(in crate::client) fn block(&mut self, cx: &mut Context<'_>) -> Result<()> {
         let was_approved = matches!(self.standing, Standing::Approved | Standing::Blocked { was_approved: true });
-        self.end(cx)?;
         self.standing = Standing::Blocked { was_approved };
-        Ok(())
+        self.end(cx)
     }
 
     /// Forgets the keys, gives up what was queued, and takes back the peer's deposit token.

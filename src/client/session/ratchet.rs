@@ -63,7 +63,9 @@ impl Session {
 
     /// The acceptor's first acknowledgement tells the requester that the keys have arrived.
     pub fn for_acceptor(keys: SessionKeys, olm: olm::Session) -> Self {
-        Self { keys, olm, is_requester: false, order: Order::owing_ack() }
+        let mut order = Order::default();
+        order.owe_ack();
+        Self { keys, olm, is_requester: false, order }
     }
 
     /// Whether the peer has shown that it has these keys.

@@ -45,21 +45,28 @@ pub(super) fn save_peer(store: &Store, peer: &Peer) -> Result<()> {
         .map(drop)
 }
 
-pub(super) fn delete_peer(store: &Store, peer: &Peer) -> Result<()> {
-    store.execute("DELETE FROM peers WHERE id = ?", [peer.row]).map(drop)
+pub(super) fn delete_peer(store: &Store, address: &Address) -> Result<()> {
+    let deletions = [
+        "DELETE FROM outbox WHERE peer IN (SELECT id FROM peers WHERE tag = ?)",
+        "DELETE FROM parcels WHERE peer IN (SELECT id FROM peers WHERE tag = ?)",
+        "DELETE FROM peers WHERE tag = ?",
+    ];
+    deletions.into_iter().try_for_each(|sql| store.execute(sql, [peer_tag(store, address)]).map(drop))
+}
+
+/// A damaged record is logged and passed over, so that it does not take the others with it.
+fn view_peers<T>(store: &Store, sql: &str, view: impl Fn(&Peer) -> T) -> Result<Vec<T>> {
+    let read =
+        |row: &rusqlite::Row<'_>| store.unseal(RECORD, row, 1).inspect_err(|failure| tracing::error!("{failure}"));
+    Ok(store.all(sql, [], |row| Ok(read(row).ok().map(|peer| view(&peer))))?.into_iter().flatten().collect())
 }
 
 pub(super) fn all_peers<T>(store: &Store, view: impl Fn(&Peer) -> T) -> Result<Vec<T>> {
-    store.all("SELECT id, record FROM peers ORDER BY id", [], |row| Ok(view(&store.unseal(RECORD, row, 1)?)))
+    view_peers(store, "SELECT id, record FROM peers ORDER BY id", view)
 }
 
-/// A damaged record is passed over, so that it does not keep mail from the others.
 pub(in crate::client) fn busy_peers(store: &Store) -> Result<Vec<Address>> {
-    let address =
-        |peer: Result<Peer>| peer.inspect_err(|failure| tracing::error!("{failure}")).ok().map(|peer| peer.address);
-    let peers =
-        store.all("SELECT id, record FROM peers WHERE busy", [], |row| Ok(address(store.unseal(RECORD, row, 1))))?;
-    Ok(peers.into_iter().flatten().collect())
+    view_peers(store, "SELECT id, record FROM peers WHERE busy", |peer| peer.address)
 }
 
 pub(super) fn asking_peers(store: &Store) -> Result<u64> {

@@ -150,6 +150,9 @@ impl Mailboxes<'_> {
             ),
         };
 
+        // Any address can be written to, so strangers could otherwise fill the store for everybody.
+        let reserved = if from_contact { 0 } else { self.quotas.relay_bytes / 2 };
+
         let (mut stored, mut refusal) = (0, None);
         for parcel in &deposit.envelopes {
             let (size, digest) = (parcel.bytes.len() as u64, hash::digest::<16>(&[b"envelope", &parcel.bytes]));
@@ -159,7 +162,7 @@ impl Mailboxes<'_> {
                     () if usage.messages >= quota.messages || usage.bytes + size > quota.bytes => {
                         Some(Refusal::MailboxFull)
                     }
-                    () if size >= *room => Some(Refusal::RelayFull),
+                    () if size >= room.saturating_sub(reserved) => Some(Refusal::RelayFull),
                     () => None,
                 };
                 if refusal.is_some() {

@@ -45,6 +45,12 @@ impl<R: AsyncRead + Unpin> FrameReader<R> {
         Ok(None)
     }
 
+    /// The bytes that have arrived of frames not yet taken.
+    #[cfg(feature = "relay")]
+    pub fn unread(&self) -> usize {
+        self.buffer.len() - self.start
+    }
+
     /// Waits for more bytes. It loses nothing when cancelled.
     pub async fn fill(&mut self) -> Result<()> {
         self.buffer.drain(..std::mem::take(&mut self.start));
@@ -98,19 +104,24 @@ fn is_unknown_kind<T: DeserializeOwned>(body: &[u8]) -> bool {
     matches!(probed, Err(Probe(true)))
 }
 
-pub(crate) fn append(buffer: &mut Vec<u8>, frame: &impl Serialize) -> Result<()> {
-    let body = pack::encode(frame)?;
-    buffer.extend(u32::try_from(body.len()).map_err(Error::internal)?.to_be_bytes());
-    buffer.extend(body);
-    Ok(())
+pub(crate) fn encode<T: Serialize>(frames: &[T]) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    for frame in frames {
+        let body = pack::encode(frame)?;
+        bytes.extend(u32::try_from(body.len()).map_err(Error::internal)?.to_be_bytes());
+        bytes.extend(body);
+    }
+    Ok(bytes)
+}
+
+pub(crate) async fn write_encoded(stream: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> Result<()> {
+    stream.write_all(bytes).await.map_err(broken)?;
+    stream.flush().await.map_err(broken)
 }
 
 /// Writes the frames in one go.
 pub(crate) async fn write<T: Serialize>(stream: &mut (impl AsyncWrite + Unpin), frames: &[T]) -> Result<()> {
-    let mut buffer = Vec::new();
-    frames.iter().try_for_each(|frame| append(&mut buffer, frame))?;
-    stream.write_all(&buffer).await.map_err(broken)?;
-    stream.flush().await.map_err(broken)
+    write_encoded(stream, &encode(frames)?).await
 }
 
 fn broken(cause: io::Error) -> Error {
@@ -128,9 +139,7 @@ mod tests {
     use crate::wire::link::RelayFrame;
 
     fn read(frames: &[serde_json::Value]) -> Result<RelayFrame> {
-        let mut bytes = Vec::new();
-        frames.iter().try_for_each(|frame| append(&mut bytes, frame))?;
-        futures_executor::block_on(FrameReader::new(&bytes[..]).next(1000))
+        futures_executor::block_on(FrameReader::new(&encode(frames)?[..]).next(1000))
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! What a client and a hushwire relay say to each other inside TLS.
 
 pub(crate) mod framing;
+pub(crate) mod socket;
 pub(crate) mod token;
 pub(crate) mod url;
 

@@ -17,6 +17,8 @@ pub enum Fault {
     Silence,
     /// What the relay sends is changed.
     Garbage,
+    /// 32 KiB a second pass in each direction.
+    Slow,
 }
 
 #[derive(Default)]
@@ -32,6 +34,9 @@ fn pump(mut from: TcpStream, mut to: TcpStream, fault: &Mutex<Fault>, downstream
         let fault = *fault.lock();
         if fault == Fault::Garbage && downstream {
             buffer[length - 1] ^= 1;
+        }
+        if fault == Fault::Slow {
+            std::thread::sleep(std::time::Duration::from_secs(1) * length as u32 / 32768);
         }
         if fault != Fault::Silence && to.write_all(&buffer[..length]).is_err() {
             break;

@@ -58,6 +58,10 @@ fn replaying_all_that_was_ever_sent_changes_nothing() {
     for (sender, envelope) in world.wire.clone() {
         world.inject(1 - sender, envelope);
     }
+    // Each side answers the old handshake steps with one acknowledgement, in case the other is a copy.
+    let before = world.wire.len();
+    world.settle();
+    assert_eq!(world.wire.len(), before + 2);
     assert_silence(&mut world);
     assert_eq!([ANN, BEN].map(|who| world.history(who)), histories);
     assert!(world.users.iter().all(|user| user.events.is_empty()));
@@ -168,4 +172,19 @@ fn strangers_cannot_fill_the_device_with_requests() {
     world.call(BEN, move |account| account.remove_peer(&first)).unwrap();
     world.advance(60 * MINUTE);
     assert_eq!(world.state(BEN, ANN), Some(ContactState::Incoming));
+}
+
+#[test]
+fn a_contact_cannot_keep_the_client_busy_with_handshakes() {
+    let mut world = World::contacts();
+    for _ in 0..50 {
+        world.on_contact(ANN, BEN, contacts::ops::reset).unwrap();
+        world.turn(ANN);
+    }
+    let before = world.wire.len();
+    world.turn(BEN);
+    assert!((10..=20).contains(&(world.wire.len() - before)));
+    world.advance(60 * MINUTE);
+    assert_they_talk(&mut world);
+    assert_silence(&mut world);
 }

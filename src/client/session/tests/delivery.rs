@@ -172,4 +172,23 @@ fn a_contact_that_waits_for_keys_or_has_a_damaged_outbox_holds_up_no_other() {
     world.online(ANN);
     world.advance(MINUTE);
     assert_eq!(world.statuses(ANN), [Queued, Queued, Delivered]);
+    assert_eq!(world.count(ANN, "contact.unreachable"), 1);
+
+    let damaged = world.users[3].address;
+    world.call(ANN, move |account| account.remove_peer(&damaged)).unwrap();
+    world.add(ANN, 3).unwrap();
+    world.say(ANN, 3, "repaired");
+    assert_eq!(world.heard(3), ["repaired"]);
+}
+
+#[test]
+fn stopping_sends_the_acknowledgement_that_is_owed() {
+    let mut world = World::contacts();
+    world.send(ANN, BEN, "hello");
+    let inputs = world.pending(BEN);
+    world.step(BEN, inputs);
+    assert!(world.intercept(ANN).is_empty());
+    world.offline(BEN);
+    world.settle();
+    assert_eq!(world.statuses(ANN), [Delivered]);
 }

@@ -23,7 +23,7 @@ fn a_restored_copy_heals_whoever_speaks_first() {
 #[test]
 fn a_copy_from_any_point_of_the_handshake_heals() {
     for (restored, other) in [(ANN, BEN), (BEN, ANN)] {
-        for turns in 0..4 {
+        for (turns, (speaker, listener)) in (0..4).flat_map(|turns| [(turns, (ANN, BEN)), (turns, (BEN, ANN))]) {
             let mut world = World::strangers(2);
             world.add(ANN, BEN).unwrap();
             world.turn(BEN);
@@ -37,12 +37,12 @@ fn a_copy_from_any_point_of_the_handshake_heals() {
             assert_they_talk(&mut world);
 
             world.restore(restored, &copy);
-            world.say(other, restored, "still there?");
+            world.say(speaker, listener, "still there?");
             if world.state(restored, other) == Some(ContactState::Incoming) {
                 world.on_contact(restored, other, contacts::ops::accept).unwrap();
             }
-            world.advance(MINUTE);
-            assert_eq!(world.heard(restored), ["still there?"], "user {restored} after {turns} turns");
+            world.advance(11 * MINUTE);
+            assert_eq!(world.heard(listener).last().unwrap(), "still there?", "user {restored} after {turns} turns");
             assert_they_talk(&mut world);
             assert_silence(&mut world);
         }
