@@ -4,7 +4,7 @@
  *   call <handle> <method> <json>      "<start> <end> <reply>"
  *   listen <handle>                    "<now>"; from then on it accepts requests and checks each text
  *   expect <count>                     "<now>", and again when the last of that many more texts has arrived
- *   send <handle> <address> <count>    "<start>", once all have been accepted
+ *   send <handle> <address> <count>    "<start>", once all are accepted; one text is a blocking call
  */
 
 #define _POSIX_C_SOURCE 200809L
@@ -71,12 +71,19 @@ static void on_sent(void *unused, const char *json) {
 
 static void send_texts(uint64_t handle, const char *address, uint64_t count) {
     char text[TEXT_BYTES + 1], params[512];
+    int alone = count == 1;
     uint64_t start = now();
     while (count--) {
         make_text(sent++, text);
         snprintf(params, sizeof params, "{\"conversation\":\"%s\",\"text\":\"%s\"}", address, text);
         sem_wait(&slots);
-        hushwire_call_async(handle, "messages.send", params, on_sent, NULL);
+        if (alone) {
+            char *reply = hushwire_call(handle, "messages.send", params);
+            on_sent(NULL, reply);
+            hushwire_string_free(reply);
+        } else {
+            hushwire_call_async(handle, "messages.send", params, on_sent, NULL);
+        }
     }
     for (int i = 0; i < IN_FLIGHT; i++) {
         sem_wait(&slots);

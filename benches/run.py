@@ -30,8 +30,11 @@ class Process:
         require(line, "a process ended early")
         return line.strip()
 
-    def ask(self, line: str) -> str:
+    def tell(self, line: str) -> None:
         print(line, file=self.child.stdin)
+
+    def ask(self, line: str) -> str:
+        self.tell(line)
         return self.read()
 
     def end(self) -> None:
@@ -61,7 +64,9 @@ class Client(Process):
 def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple[int, int]:
     """When the first call began and when the last text had been stored and shown, in nanoseconds."""
     receiver.ask(f"expect {count}")
-    return int(sender.ask(f"send {sender.handle} {address} {count}")), int(receiver.read())
+    sender.tell(f"send {sender.handle} {address} {count}")
+    end = int(receiver.read())  # first, so that this process sleeps while the texts travel
+    return int(sender.read()), end
 
 
 def time_open(program: Path, **params: object) -> float:

@@ -146,6 +146,8 @@ impl Folder {
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY",
         )?;
         db.set_prepared_statement_cache_capacity(64);
+        // Otherwise SQLite compiles a statement anew whenever its LIMIT is bound.
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         self.migrate(&db)?;
         // SQLite holds no lock on this file, so a second descriptor is safe. It keeps the same file for
         // as long as the connection is open, and syncs it itself around checkpoints.

@@ -64,8 +64,8 @@ impl Engine {
             });
             let effects = account.step(Now { unix_ms: runtime::unix_ms(), steady: started.elapsed() }, inputs);
 
-            effects.commands.into_iter().for_each(|command| self.carry_out(command));
             self.shared.hub.publish(effects.events);
+            effects.commands.into_iter().for_each(|command| self.carry_out(command));
             effects.replies.into_iter().for_each(|reply| reply());
         }
         account.finish()

@@ -1,6 +1,9 @@
 //! The SQL of mailboxes, and their quotas.
 
-use std::{cell::RefCell, collections::HashSet};
+use std::{
+    cell::{Cell, RefCell},
+    collections::HashSet,
+};
 
 use rusqlite::{Connection, OptionalExtension, Params};
 
@@ -9,6 +12,7 @@ use crate::{
     crypto::{address::Address, hash, seal::Key},
     error::{Error, ErrorCode, Result},
     limits::{BATCH_BYTES, BATCH_ITEMS, ENVELOPE_BYTES},
+    runtime,
     wire::link::{Deposit, Generation, Mail, Position, Receipt, Refusal, token::TokenId},
 };
 
@@ -19,8 +23,8 @@ pub(super) struct Mailboxes<'a> {
     pub db: &'a Connection,
     pub quotas: Quotas,
     pub generation: Generation,
-    /// Unix milliseconds.
-    pub now: u64,
+    /// What the store may still grow by: measured between transactions, and counted down within one.
+    pub room: Cell<u64>,
     /// The mailboxes that have got mail.
     pub filled: RefCell<Vec<Address>>,
 }
@@ -51,11 +55,17 @@ impl Mailboxes<'_> {
         Ok(self.db.prepare_cached(sql)?.exists(params)?)
     }
 
-    /// What the store may still grow by. It counts pages, so every table and index is included.
-    fn room(&self) -> Result<u64> {
+    /// It counts pages, so every table and index is included.
+    pub fn measure_room(&self) {
         let pragma = |sql| self.db.prepare_cached(sql)?.query_row([], |row| row.get::<_, u64>(0));
-        let pages = pragma("PRAGMA page_count")?.saturating_sub(pragma("PRAGMA freelist_count")?);
-        Ok(self.quotas.relay_bytes.saturating_sub(pages * pragma("PRAGMA page_size")?))
+        let used = || -> Result<u64> {
+            Ok(pragma("PRAGMA page_count")?.saturating_sub(pragma("PRAGMA freelist_count")?)
+                * pragma("PRAGMA page_size")?)
+        };
+        match used() {
+            Ok(used) => self.room.set(self.quotas.relay_bytes.saturating_sub(used)),
+            Err(failure) => tracing::error!("cannot measure the store: {failure}"),
+        }
     }
 
     fn find(&self, address: &Address) -> Result<Option<Mailbox>> {
@@ -84,7 +94,7 @@ impl Mailboxes<'_> {
     pub fn claim(&self, owner: &Address, token_key: &Key) -> Result<()> {
         let mailbox = match self.find(owner)? {
             Some(mailbox) => mailbox,
-            None if self.room()? == 0 => {
+            None if self.room.get() == 0 => {
                 return Err(Error::new(ErrorCode::RateLimited, "the relay is full and takes no new mailbox"));
             }
             None => self.create(owner)?,
@@ -101,7 +111,7 @@ impl Mailboxes<'_> {
         let digest = (!tokens.is_empty()).then(|| hash::digest(&[b"revoked tokens", &list]));
         let Some(mailbox) = self.find(owner)?.filter(|mailbox| mailbox.revoked_digest != digest) else { return Ok(()) };
         // A full relay keeps the old list. The owner sends it again at each login.
-        if self.room()? < list.len() as u64 {
+        if self.room.get() < list.len() as u64 {
             return Ok(());
         }
         self.execute("DELETE FROM revoked WHERE mailbox = ?", [mailbox.id])?;
@@ -112,13 +122,10 @@ impl Mailboxes<'_> {
     }
 
     pub fn deposit_all(&self, deposits: &[Deposit]) -> Result<Vec<Receipt>> {
-        let (mut room, mut refused) = (self.room()?, HashSet::new());
+        let mut refused = HashSet::new();
         let deposit = |deposit: &Deposit| {
-            let (stored, refusal) = if refused.contains(&deposit.to) {
-                (0, Some(Refusal::Held))
-            } else {
-                self.deposit(deposit, &mut room)?
-            };
+            let (stored, refusal) =
+                if refused.contains(&deposit.to) { (0, Some(Refusal::Held)) } else { self.deposit(deposit)? };
             if stored > 0 {
                 self.filled.borrow_mut().push(deposit.to);
             }
@@ -132,7 +139,7 @@ impl Mailboxes<'_> {
 
     /// Mail for an address that has never logged in is kept too: its owner may come later, and a
     /// refusal would tell anyone which addresses live here.
-    fn deposit(&self, deposit: &Deposit, room: &mut u64) -> Result<(usize, Option<Refusal>)> {
+    fn deposit(&self, deposit: &Deposit) -> Result<(usize, Option<Refusal>)> {
         let mut mailbox = self.find(&deposit.to)?.unwrap_or_default();
         let from_contact = match (deposit.token, mailbox.token_key) {
             (Some(token), Some(key)) if token.is_issued_by(&Key(key)) => {
@@ -153,7 +160,7 @@ impl Mailboxes<'_> {
         // Any address can be written to, so strangers could otherwise fill the store for everybody.
         let reserved = if from_contact { 0 } else { self.quotas.relay_bytes / 2 };
 
-        let (mut stored, mut refusal) = (0, None);
+        let (mut stored, mut refusal, now) = (0, None, runtime::unix_ms());
         for parcel in &deposit.envelopes {
             let (size, digest) = (parcel.bytes.len() as u64, hash::digest::<16>(&[b"envelope", &parcel.bytes]));
             if !self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND digest = ?", (mailbox.id, digest))? {
@@ -162,7 +169,7 @@ impl Mailboxes<'_> {
                     () if usage.messages >= quota.messages || usage.bytes + size > quota.bytes => {
                         Some(Refusal::MailboxFull)
                     }
-                    () if size >= room.saturating_sub(reserved) => Some(Refusal::RelayFull),
+                    () if size >= self.room.get().saturating_sub(reserved) => Some(Refusal::RelayFull),
                     () => None,
                 };
                 if refusal.is_some() {
@@ -172,18 +179,11 @@ impl Mailboxes<'_> {
                     mailbox = self.create(&deposit.to)?;
                 }
                 mailbox.last_number += 1;
-                let row = (
-                    mailbox.id,
-                    mailbox.last_number,
-                    self.generation,
-                    self.now,
-                    from_contact,
-                    digest,
-                    &parcel.bytes[..],
-                );
+                let row =
+                    (mailbox.id, mailbox.last_number, self.generation, now, from_contact, digest, &parcel.bytes[..]);
                 self.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)?;
                 usage = Usage { messages: usage.messages + 1, bytes: usage.bytes + size };
-                *room -= size;
+                self.room.set(self.room.get() - size);
             }
             stored += 1;
         }

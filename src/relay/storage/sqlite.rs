@@ -112,10 +112,11 @@ impl SqliteStorage {
 
 fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, quotas: Quotas, generation: Generation) {
     let (mut closers, mut waiting) = (Vec::new(), Waiting::default());
+    let mailboxes = Mailboxes { db: &db, quotas, generation, room: 0.into(), filled: Vec::new().into() };
+    mailboxes.measure_room();
     while closers.is_empty()
         && let Ok(first) = queue.recv()
     {
-        let mailboxes = Mailboxes { db: &db, quotas, generation, now: runtime::unix_ms(), filled: Default::default() };
         let mut writes = Vec::new();
         for job in std::iter::once(first).chain(queue.try_iter().take(GROUP_JOBS)) {
             match job {
@@ -130,6 +131,7 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
             let durable = commit(&mailboxes, writes, &mut replies).and_then(|()| log.sync(&db));
             waiting.wake(&mailboxes);
             replies.into_iter().for_each(|reply| reply(durable.clone()));
+            mailboxes.measure_room();
         }
     }
     drop(db);
