@@ -43,8 +43,8 @@ pub(crate) fn get() -> Result<&'static Runtime> {
     static RUNTIME: OnceCell<Runtime> = OnceCell::new();
     claim_process()?;
     RUNTIME.get_or_try_init(|| {
-        // The workers only move bytes through TLS; stores and ratchets have threads of their own.
-        let workers = std::thread::available_parallelism().map_or(1, usize::from).min(4);
+        // The workers only move bytes through TLS, so half of the cores are left to the stores' threads.
+        let workers = (std::thread::available_parallelism().map_or(1, usize::from) / 2).clamp(1, 4);
         Builder::new_multi_thread()
             .worker_threads(workers)
             .thread_name("hushwire-net")

@@ -12,6 +12,13 @@ use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use crate::error::{Error, ErrorCode, Result};
 
+/// A sync is quicker when the log is overwritten than when it grows, so under light use it is kept
+/// short. Under load a long one saves checkpoints.
+const QUIET_LOG_PAGES: u32 = 200;
+const BUSY_LOG_PAGES: u32 = 4000;
+/// The rows per sync from which a store counts as under load.
+const BUSY_ROWS: u64 = 64;
+
 /// One kind of store.
 pub(crate) struct Format {
     /// The files are `<name>.db` and `<name>.lock`.
@@ -36,6 +43,8 @@ pub(crate) struct Log {
     /// The connection's count of changes at the last sync. A killed process may have left commits
     /// unsynced, so it begins as unknown.
     synced_at: Cell<Option<u64>>,
+    /// The length at which SQLite starts the log over.
+    pages: Cell<u32>,
 }
 
 impl Log {
@@ -47,7 +56,11 @@ impl Log {
     pub fn sync(&self, db: &Connection) -> Result<()> {
         if !self.is_synced(db) {
             self.file.sync_data().map_err(disk_error)?;
-            self.synced_at.set(Some(db.total_changes()));
+            let rows = db.total_changes() - self.synced_at.replace(Some(db.total_changes())).unwrap_or(0);
+            let pages = if rows < BUSY_ROWS { QUIET_LOG_PAGES } else { BUSY_LOG_PAGES };
+            if self.pages.replace(pages) != pages {
+                db.pragma_update(None, "wal_autocheckpoint", pages)?;
+            }
         }
         Ok(())
     }
@@ -153,7 +166,7 @@ impl Folder {
         // as long as the connection is open, and syncs it itself around checkpoints.
         let path = self.database.with_extension("db-wal");
         let file = OpenOptions::new().write(true).open(&path).map_err(|cause| file_error(&path, &cause))?;
-        Ok((db, Log { file, synced_at: Cell::new(None) }, admitted))
+        Ok((db, Log { file, synced_at: Cell::new(None), pages: Cell::new(0) }, admitted))
     }
 
     fn migrate(&self, db: &Connection) -> Result<()> {

@@ -37,7 +37,7 @@ struct Read {
     reply: oneshot::Sender<Result<Mail>>,
 }
 
-/// Reads that wait for mail. They live on the store's thread so that mail leaves straight after its sync.
+/// Reads that wait for mail. They live on the store's thread so that mail leaves straight after its commit.
 #[derive(Default)]
 struct Waiting {
     reads: HashMap<Address, Vec<Read>>,
@@ -128,8 +128,11 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
         }
         if !writes.is_empty() {
             let mut replies = Vec::new();
-            let durable = commit(&mailboxes, writes, &mut replies).and_then(|()| log.sync(&db));
+            let committed = commit(&mailboxes, writes, &mut replies);
+            // Mail need not wait for the sync; only its receipt is a promise. If the power fails in between,
+            // the sender deposits it again and the recipient drops the repeat.
             waiting.wake(&mailboxes);
+            let durable = committed.and_then(|()| log.sync(&db));
             replies.into_iter().for_each(|reply| reply(durable.clone()));
             mailboxes.measure_room();
         }

@@ -27,7 +27,9 @@ async def start():
     ]
     await ben.contacts_add(hw.AddContactParams(contact=(await ann.identity_get()).contact))
     contact = await ann.contacts_add(hw.AddContactParams(contact=(await ben.identity_get()).contact))
-    await asyncio.gather(*(ann.messages_send(hw.SendParams(conversation=contact.address, text="x")) for _ in range(500)))
+    await asyncio.gather(
+        *(ann.messages_send(hw.SendParams(conversation=contact.address, text="x")) for _ in range(500))
+    )
     return relay, ann, ben
 
 
