@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from typing import Any
 
 import hushwire as hw
 
@@ -15,6 +16,7 @@ async def main(folder: str) -> None:
     contact = await ann.contacts_add(hw.AddContactParams(contact=(await ben.identity_get()).contact))
     await ann.messages_send(hw.SendParams(conversation=contact.address, text="Hello, Ben"))
 
+    event: Any
     while event := await ben.events_next(hw.WaitParams(timeout_ms=30_000)):
         if isinstance(event, hw.Event.CONTACT_REQUESTED):
             await ben.contacts_accept(hw.ContactParams(address=event.address))
