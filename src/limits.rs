@@ -47,6 +47,7 @@ pub(crate) const HELLO_FRAME_BYTES: usize = 16 * KIB;
 /// Room for a batch that ends with the largest envelope.
 pub(crate) const FRAME_BYTES: usize = 2 * MIB;
 /// A 1 MiB payload and its layers of encryption.
+#[cfg(feature = "relay")]
 pub(crate) const ENVELOPE_BYTES: usize = MIB + 64 * KIB;
 /// A batch of envelopes is closed at this size, so that a slow link still shows progress.
 pub(crate) const BATCH_BYTES: usize = 256 * KIB;

@@ -119,7 +119,8 @@ macro_rules! operations {
                 /// Sets the keep-alive and the time-out of links, and dials again.
                 "network.configure" network_configure(ConfigureNetworkParams) -> () = stored network::ops::configure;
 
-                /// Asks someone to be a contact, or asks again. If they have asked first, this accepts.
+                /// Asks someone to be a contact, or asks again while there is no answer. If they have asked
+                /// first, this accepts. A contact string with another relay moves a known contact there.
                 "contacts.add" contacts_add(AddContactParams) -> Contact = stored contacts::ops::add;
                 /// Accepts a request.
                 "contacts.accept" contacts_accept(ContactParams) -> Contact = stored contacts::ops::accept;
@@ -130,8 +131,10 @@ macro_rules! operations {
                 /// Lifts a block. A former contact is connected again, and what it sent meanwhile arrives.
                 "contacts.unblock" contacts_unblock(ContactParams) -> () = stored contacts::ops::unblock;
                 /// Forgets a contact and its keys. Messages still queued for it fail. It is not told.
+                /// A blocked contact stays blocked, and only its history can go.
                 "contacts.remove" contacts_remove(RemoveContactParams) -> () = stored contacts::ops::remove;
                 /// Starts a new session with fresh keys. The old one serves until then, and nothing is lost.
+                /// A contact that has removed this account sees it as a new request.
                 "contacts.reset" contacts_reset(ContactParams) -> Contact = stored contacts::ops::reset;
                 /// One contact.
                 "contacts.get" contacts_get(ContactParams) -> Contact = stored contacts::ops::get;

@@ -122,6 +122,14 @@ fn a_full_mailbox_delays_messages_and_loses_none() {
 }
 
 #[test]
+fn a_message_larger_than_the_whole_quota_blocks_nothing() {
+    let relay = Relay::start_with(json!({"mailboxBytes": 20_000}));
+    let (ann, ben) = User::pair(&relay.url, &relay.url);
+    let ids = [ann.send(&ben, &"x".repeat(30_000)), ann.send(&ben, "small")];
+    assert_eq!([ben.receive()["id"].take(), ben.receive()["id"].take()], ids);
+}
+
+#[test]
 fn a_blocked_contact_loses_its_share_of_the_mailbox() {
     let relay = Relay::start_with(json!({"strangerMessages": 2}));
     let (ann, ben) = User::pair(&relay.url, &relay.url);

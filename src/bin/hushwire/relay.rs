@@ -22,23 +22,27 @@ pub struct Arguments {
     #[arg(long, value_name = "DAYS", value_parser = clap::value_parser!(u32).range(1..))]
     retention_days: Option<u32>,
     /// Messages from contacts in one mailbox [default: 100000]
-    #[arg(long, value_name = "COUNT")]
+    #[arg(long, value_name = "COUNT", value_parser = positive())]
     mailbox_messages: Option<u64>,
-    /// The same in bytes [default: 1 GiB]
-    #[arg(long, value_name = "BYTES")]
+    /// The same in bytes [default: 1073741824]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
     mailbox_bytes: Option<u64>,
     /// Messages from strangers in one mailbox [default: 1000]
-    #[arg(long, value_name = "COUNT")]
+    #[arg(long, value_name = "COUNT", value_parser = positive())]
     stranger_messages: Option<u64>,
-    /// The same in bytes [default: 64 MiB]
-    #[arg(long, value_name = "BYTES")]
+    /// The same in bytes [default: 67108864]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
     stranger_bytes: Option<u64>,
-    /// The size of the whole store [default: 64 GiB]
-    #[arg(long, value_name = "BYTES")]
+    /// The size of the whole store [default: 68719476736]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
     relay_bytes: Option<u64>,
     /// How much to log on standard error
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: Verbosity,
+}
+
+fn positive() -> clap::builder::RangedU64ValueParser {
+    (1..).into()
 }
 
 #[derive(Clone, Copy, ValueEnum)]

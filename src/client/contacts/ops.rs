@@ -95,10 +95,17 @@ pub(crate) fn unblock(account: &mut Account, params: ContactParams) -> Result<()
 
 pub(crate) fn remove(account: &mut Account, params: RemoveContactParams) -> Result<()> {
     let (address, _) = parse_other(account, &params.address, "address")?;
-    // The history of a contact that was removed earlier can still be deleted.
+    // A record that cannot be read can still be removed.
+    let found = account.find_peer(&address).map(|peer| peer.map(state));
+    if found == Ok(Some(ContactState::Blocked)) && !params.delete_history {
+        return refuse(BLOCKED);
+    }
     let had_history = params.delete_history && messages::rules::erase(account, &address)?;
-    if !had_history || account.find_peer(&address)?.is_some() {
-        account.remove_peer(&address)?;
+    match found {
+        // Deleting the chat lifts no block, and works for a contact that was removed earlier too.
+        Ok(Some(ContactState::Blocked)) => {}
+        Ok(None) if had_history => {}
+        _ => account.remove_peer(&address)?,
     }
     account.scrub_now();
     Ok(())

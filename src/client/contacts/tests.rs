@@ -79,6 +79,16 @@ fn nothing_from_a_blocked_contact_shows_until_the_block_is_lifted() {
 }
 
 #[test]
+fn deleting_the_chat_keeps_the_block() {
+    let mut world = World::contacts();
+    world.say(ANN, BEN, "unwelcome");
+    world.on_contact(BEN, ANN, ops::block).unwrap();
+    assert_eq!(remove(&mut world, BEN, ANN, false).unwrap_err().code, ErrorCode::NotAllowed);
+    remove(&mut world, BEN, ANN, true).unwrap();
+    assert_eq!((world.state(BEN, ANN), world.history(BEN)), (Some(Blocked), vec![]));
+}
+
+#[test]
 fn unblocking_a_stranger_does_not_make_it_a_contact() {
     let mut world = World::strangers(2);
     world.add(ANN, BEN).unwrap();

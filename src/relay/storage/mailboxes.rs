@@ -166,7 +166,10 @@ impl Mailboxes<'_> {
             if !self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND digest = ?", (mailbox.id, digest))? {
                 refusal = match () {
                     () if parcel.bytes.len() > ENVELOPE_BYTES => Some(Refusal::TooLarge),
-                    () if usage.messages >= quota.messages || usage.bytes + size > quota.bytes => {
+                    // An empty mailbox takes any envelope, or one over the quota would block its sender for good.
+                    () if usage.messages >= quota.messages
+                        || (usage.messages > 0 && usage.bytes + size > quota.bytes) =>
+                    {
                         Some(Refusal::MailboxFull)
                     }
                     () if size >= self.room.get().saturating_sub(reserved) => Some(Refusal::RelayFull),
