@@ -2,7 +2,6 @@
 
 import asyncio
 import tempfile
-from typing import Any
 
 import hushwire as hw
 
@@ -16,12 +15,11 @@ async def main(folder: str) -> None:
     contact = await ann.contacts_add(hw.AddContactParams(contact=(await ben.identity_get()).contact))
     await ann.messages_send(hw.SendParams(conversation=contact.address, text="Hello, Ben"))
 
-    event: Any
     while event := await ben.events_next(hw.WaitParams(timeout_ms=30_000)):
         if isinstance(event, hw.Event.CONTACT_REQUESTED):
-            await ben.contacts_accept(hw.ContactParams(address=event.address))
+            await ben.contacts_accept(hw.ContactParams(address=event.address))  # type: ignore[attr-defined]
         elif isinstance(event, hw.Event.MESSAGE_RECEIVED):
-            print("Ben received:", event.message.text)
+            print("Ben received:", event.message.text)  # type: ignore[attr-defined]
             break
     await asyncio.gather(ann.shutdown(), ben.shutdown(), relay.shutdown())
 
