@@ -1,6 +1,6 @@
 //! An account's state, and the one way to change it. `step` puts its inputs into one transaction;
-//! frames, events and replies come out only after that is on disk. It touches no socket and reads no
-//! clock, so a simulation can drive it.
+//! frames, events and replies come out only after its commit, and after a sync unless all it holds is a
+//! relay's receipt. It touches no socket and reads no clock, so a simulation can drive it.
 
 use std::time::Duration;
 

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     client::{
         Account, messages,
-        session::{Peer, Standing},
+        session::{BLOCKED, Peer, Standing},
     },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
@@ -32,8 +32,6 @@ fn known(account: &mut Account, text: &str) -> Result<(Address, ContactState)> {
 fn refuse<T>(detail: &str) -> Result<T> {
     Err(Error::new(ErrorCode::NotAllowed, detail))
 }
-
-const BLOCKED: &str = "the contact is blocked; use `contacts.unblock` first";
 
 fn approve(account: &mut Account, address: &Address) -> Result<Contact> {
     account.change_peer(address, |peer, cx| peer.approve(cx).map(|()| view(peer)))

@@ -6,7 +6,11 @@ use super::{
     sql::{self, Body, END, Page, Stored},
 };
 use crate::{
-    client::{Account, events::Event, session::Standing},
+    client::{
+        Account,
+        events::Event,
+        session::{BLOCKED, Standing},
+    },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{DEFAULT_PAGE_ITEMS, IDEMPOTENCY_KEY_BYTES, PAGE_ITEMS, TEXT_BYTES},
@@ -70,7 +74,7 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
         return if first.deleted || first.body.text == text { Ok(queued) } else { Err(reused()) };
     }
     if matches!(account.peer(&address)?.standing, Standing::Blocked { .. }) {
-        return Err(Error::new(ErrorCode::NotAllowed, "the contact is blocked; use `contacts.unblock` first"));
+        return Err(Error::new(ErrorCode::NotAllowed, BLOCKED));
     }
     let reply_to = reply_to
         .map(|id| find_message(account, &conversation, &id, "replyTo"))

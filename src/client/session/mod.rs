@@ -23,7 +23,7 @@ use crate::{
 pub(super) use cache::Sessions;
 pub(super) use inbound::receive;
 pub(super) use outbound::Batch;
-pub(super) use peer::{Peer, Standing};
+pub(super) use peer::{BLOCKED, Peer, Standing};
 pub(super) use sql::{busy_peers, revoked_tokens};
 
 /// A message whose way to the contact is reported.

@@ -19,6 +19,9 @@ use crate::{
     },
 };
 
+/// The detail of every refusal that a block causes.
+pub(crate) const BLOCKED: &str = "the contact is blocked; use `contacts.unblock` first";
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum Standing {

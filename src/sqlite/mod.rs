@@ -1,8 +1,9 @@
 //! What the account store and the relay's store have in common: a locked private folder, a durable
 //! SQLite file in it, and numbered migrations. It knows no table.
 
+mod log;
+
 use std::{
-    cell::Cell,
     fs::{self, File, OpenOptions, TryLockError},
     io,
     path::{Path, PathBuf},
@@ -11,13 +12,7 @@ use std::{
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use crate::error::{Error, ErrorCode, Result};
-
-/// A sync is quicker when the log is overwritten than when it grows, so under light use it is kept
-/// short. Under load a long one saves checkpoints.
-const QUIET_LOG_PAGES: u32 = 200;
-const BUSY_LOG_PAGES: u32 = 4000;
-/// The rows per sync from which a store counts as under load.
-const BUSY_ROWS: u64 = 64;
+pub(crate) use log::{Log, truncate_log};
 
 /// One kind of store.
 pub(crate) struct Format {
@@ -34,36 +29,6 @@ pub(crate) struct Folder {
     format: &'static Format,
     database: PathBuf,
     lock: File,
-}
-
-/// Makes commits durable. SQLite could sync each one itself, but only the caller knows which are about
-/// to be promised to somebody. A commit that is not synced survives a kill, but not a power cut.
-pub(crate) struct Log {
-    file: File,
-    /// The connection's count of changes at the last sync. A killed process may have left commits
-    /// unsynced, so it begins as unknown.
-    synced_at: Cell<Option<u64>>,
-    /// The length at which SQLite starts the log over.
-    pages: Cell<u32>,
-}
-
-impl Log {
-    pub fn is_synced(&self, db: &Connection) -> bool {
-        self.synced_at.get() == Some(db.total_changes())
-    }
-
-    /// On Apple's systems this is a full sync, through the drive's cache.
-    pub fn sync(&self, db: &Connection) -> Result<()> {
-        if !self.is_synced(db) {
-            self.file.sync_data().map_err(disk_error)?;
-            let rows = db.total_changes() - self.synced_at.replace(Some(db.total_changes())).unwrap_or(0);
-            let pages = if rows < BUSY_ROWS { QUIET_LOG_PAGES } else { BUSY_LOG_PAGES };
-            if self.pages.replace(pages) != pages {
-                db.pragma_update(None, "wal_autocheckpoint", pages)?;
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Format {
@@ -162,11 +127,7 @@ impl Folder {
         // Otherwise SQLite compiles a statement anew whenever its LIMIT is bound.
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         self.migrate(&db)?;
-        // SQLite holds no lock on this file, so a second descriptor is safe. It keeps the same file for
-        // as long as the connection is open, and syncs it itself around checkpoints.
-        let path = self.database.with_extension("db-wal");
-        let file = OpenOptions::new().write(true).open(&path).map_err(|cause| file_error(&path, &cause))?;
-        Ok((db, Log { file, synced_at: Cell::new(None), pages: Cell::new(0) }, admitted))
+        Ok((db, Log::open(&self.database)?, admitted))
     }
 
     fn migrate(&self, db: &Connection) -> Result<()> {
@@ -185,15 +146,6 @@ impl Drop for Folder {
         // Closing is not enough: a child that the host has forked shares the descriptor.
         let _ = self.lock.unlock();
     }
-}
-
-/// Moves the write-ahead log into the database and empties it, which removes old versions of rows.
-pub(crate) fn truncate_log(db: &Connection) -> Result<()> {
-    let blocked: bool = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
-    if blocked {
-        return Err(Error::new(ErrorCode::Busy, "another program is reading the store; close it"));
-    }
-    Ok(())
 }
 
 fn version(db: &Connection) -> Result<usize> {
@@ -246,11 +198,11 @@ mod tests {
     use super::*;
 
     const FIRST: &str = "CREATE TABLE notes (text TEXT)";
-    static OLD: Format = Format { name: "test", id: 7, migrations: &[FIRST] };
+    pub(super) static OLD: Format = Format { name: "test", id: 7, migrations: &[FIRST] };
     static NEW: Format = Format { name: "test", id: 7, migrations: &[FIRST, "ALTER TABLE notes ADD stars DEFAULT 3"] };
     static BROKEN: Format = Format { name: "test", id: 7, migrations: &[FIRST, "DELETE FROM notes; nonsense"] };
 
-    fn old_store() -> tempfile::TempDir {
+    pub(super) fn old_store() -> tempfile::TempDir {
         let dir = tempfile::tempdir().unwrap();
         let fill = |db: &Connection| Ok(db.execute_batch("INSERT INTO notes VALUES ('kept')")?);
         OLD.lock(dir.path()).unwrap().create(fill).unwrap();
@@ -288,21 +240,5 @@ mod tests {
         assert!(!folder.holds_store());
         folder.create(|_| Ok(())).unwrap();
         assert!(folder.holds_store());
-    }
-
-    #[cfg(unix)]
-    #[test]
-    fn the_file_that_is_synced_is_the_one_that_commits_go_to() {
-        let dir = old_store();
-        let folder = OLD.lock(dir.path()).unwrap();
-        let (db, log, ()) = folder.open(|_| Ok(())).unwrap();
-        for _ in 0..2 {
-            truncate_log(&db).unwrap();
-            assert_eq!(log.file.metadata().unwrap().len(), 0);
-            db.execute_batch("INSERT INTO notes VALUES ('new')").unwrap();
-            assert!(log.file.metadata().unwrap().len() > 0 && !log.is_synced(&db));
-            log.sync(&db).unwrap();
-            assert!(log.is_synced(&db));
-        }
     }
 }
