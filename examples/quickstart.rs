@@ -15,7 +15,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let ann = hushwire::client_create(account("ann")).await?;
     let ben = hushwire::client_create(account("ben")).await?;
-    let mut events = ben.events();
+    let events = ben.events();
     ann.network_start().await?;
     ben.network_start().await?;
 

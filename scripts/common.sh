@@ -1,20 +1,48 @@
 # Sourced by the other scripts. It moves to the checkout's root and sets:
-#   TARGET  cargo's build folder
-#   VENV    a Python environment in it, with the tools of scripts/requirements.txt
+#   TARGET          cargo's build folder
+#   SHARED_LIBRARY  the shared library's file name on this system
+#   VENV            a Python environment in TARGET. `need_venv` fills it with the tools of scripts/requirements.txt.
+# shellcheck disable=SC2034 # the scripts that source this use them
 
-cd "$(dirname "${BASH_SOURCE[0]}")/.."
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
-for tool in cargo cc python3; do
-    command -v "$tool" >/dev/null || { echo "$tool is needed, and is not on the PATH" >&2; exit 1; }
-done
+need_commands() {
+    local command
+    for command in "$@"; do
+        command -v "$command" >/dev/null || { echo "$command is needed, and is not on the PATH" >&2; exit 1; }
+    done
+}
+
+need_commands cargo cc
 
 mkdir -p "${CARGO_TARGET_DIR:-target}"
 TARGET=$(cd "${CARGO_TARGET_DIR:-target}" && pwd)
 VENV=$TARGET/venv
+SHARED_LIBRARY=libhushwire.so
+[ "$(uname)" != Darwin ] || SHARED_LIBRARY=libhushwire.dylib
 export PYTHONDONTWRITEBYTECODE=1
 
-if ! cmp -s scripts/requirements.txt "$VENV/requirements.txt" || ! "$VENV/bin/python" -c '' 2>/dev/null; then
-    python3 -m venv --clear "$VENV"
-    "$VENV/bin/python" -m pip install --quiet --requirement scripts/requirements.txt
-    cp scripts/requirements.txt "$VENV/"
-fi
+need_venv() {
+    need_commands python3
+    if ! cmp -s scripts/requirements.txt "$VENV/requirements.txt" || ! "$VENV/bin/python" -c '' 2>/dev/null; then
+        python3 -m venv --clear "$VENV"
+        "$VENV/bin/python" -m pip install --quiet --requirement scripts/requirements.txt
+        cp scripts/requirements.txt "$VENV/"
+    fi
+}
+
+# bindgen ARGUMENT…: runs the generator of bindings/bindgen.
+bindgen() {
+    cargo run --locked --quiet --bin uniffi-bindgen -- "$@"
+}
+
+# build_library CRATE_TYPE [CARGO_ARGUMENT…]: builds the library in the profile HUSHWIRE_PROFILE, by default `release`.
+# It lands in $TARGET/[target triple/]$PROFILE_FOLDER. Cargo optimises at link time only when no rlib is built beside it.
+PROFILE=${HUSHWIRE_PROFILE:-release}
+PROFILE_FOLDER=${PROFILE/#dev/debug}
+build_library() {
+    cargo rustc --locked --package hushwire --lib --profile "$PROFILE" --crate-type "$@"
+}
+
+# The features of a phone's library: no relay and no command line.
+PHONE=(--no-default-features --features uniffi)

@@ -90,6 +90,10 @@ impl Error {
         Self::new(ErrorCode::InvalidHandle, "the client is closed; open it again")
     }
 
+    pub(crate) fn suspended() -> Self {
+        Self::new(ErrorCode::NotAllowed, "the client is suspended; call `client.resume` first").passing()
+    }
+
     pub(crate) fn cancelled() -> Self {
         Self::new(ErrorCode::Cancelled, "the call was cancelled")
     }

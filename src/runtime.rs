@@ -8,7 +8,7 @@ use std::{
 
 use once_cell::sync::OnceCell;
 use tokio::runtime::{Builder, Runtime};
-use tokio_util::sync::CancellationToken;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::error::{Error, ErrorCode, Result};
 
@@ -75,12 +75,17 @@ pub(crate) async fn cancellable<T: Send + 'static>(
 }
 
 /// Waits for `future`, or gives `None` after `limit`. A future that is ready wins, even at zero.
+///
+/// The timer is a task, since entering the runtime panics on a thread whose thread-local storage is
+/// gone, as in a C++ program's static destructors.
 pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Result<Option<T>> {
-    let timed = {
-        let _context = get()?.enter();
-        tokio::time::timeout(limit, future)
-    };
-    Ok(timed.await.ok())
+    let timer =
+        async { Ok(AbortOnDropHandle::new(get()?.spawn(async move { tokio::time::sleep(limit).await })).await) };
+    tokio::select! {
+        biased;
+        output = future => Ok(Some(output)),
+        ended = timer => ended.map(|_| None),
+    }
 }
 
 /// The wall clock in Unix milliseconds. It can jump, so nothing is ordered by it.

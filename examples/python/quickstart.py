@@ -7,21 +7,22 @@ import hushwire as hw
 
 
 async def main(folder: str) -> None:
-    relay = await hw.relay_start(hw.RelayParams(data_dir=f"{folder}/relay"))
-    ann = await hw.client_create(hw.CreateParams(data_dir=f"{folder}/ann", relays=[relay.url()], password="ann's word"))
-    ben = await hw.client_create(hw.CreateParams(data_dir=f"{folder}/ben", relays=[relay.url()], password="ben's word"))
-    await asyncio.gather(ann.network_start(), ben.network_start())
+    async with (
+        await hw.Relay.start(f"{folder}/relay") as relay,
+        await hw.Client.create(f"{folder}/ann", [relay.url], password="ann's word") as ann,
+        await hw.Client.create(f"{folder}/ben", [relay.url], password="ben's word") as ben,
+    ):
+        await asyncio.gather(ann.network.start(), ben.network.start())
+        contact = await ann.contacts.add((await ben.identity.get()).contact)
+        await ann.messages.send(contact.address, "Hello, Ben")
 
-    contact = await ann.contacts_add(hw.AddContactParams(contact=(await ben.identity_get()).contact))
-    await ann.messages_send(hw.SendParams(conversation=contact.address, text="Hello, Ben"))
-
-    while event := await ben.events_next(hw.WaitParams(timeout_ms=30_000)):
-        if isinstance(event, hw.Event.CONTACT_REQUESTED):
-            await ben.contacts_accept(hw.ContactParams(address=event.address))  # type: ignore[attr-defined]
-        elif isinstance(event, hw.Event.MESSAGE_RECEIVED):
-            print("Ben received:", event.message.text)  # type: ignore[attr-defined]
-            break
-    await asyncio.gather(ann.shutdown(), ben.shutdown(), relay.shutdown())
+        async for event in ben.events():
+            match event:
+                case hw.ContactRequestedEvent(address):
+                    await ben.contacts.accept(address)
+                case hw.MessageReceivedEvent(message):
+                    print("Ben received:", message.text)
+                    break
 
 
 with tempfile.TemporaryDirectory() as temporary:

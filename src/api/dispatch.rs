@@ -79,7 +79,7 @@ pub(crate) fn call(handle: u64, method: &str, json: &str) -> impl Future<Output 
 }
 
 pub(crate) fn call_blocking(handle: u64, method: &str, json: &str) -> Result<String> {
-    guard(|| futures_executor::block_on(call(handle, method, json)))
+    guard(|| pollster::block_on(call(handle, method, json)))
 }
 
 /// Starts a call and returns its handle. `done` gets the reply on the callback thread; only if the

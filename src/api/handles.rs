@@ -87,11 +87,20 @@ pub(crate) fn cancel(handle: u64) {
 }
 
 pub(crate) async fn close(handle: u64) -> Result<()> {
+    let may_wait = !callbacks::is_inside();
+    let listeners = end(handle).await?;
+    if may_wait {
+        runtime::within(LISTENER_PATIENCE, listeners.wait()).await?;
+    }
+    Ok(())
+}
+
+/// Closes an object, and gives the threads of its listeners, which may still be running.
+pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
     if handle == LIBRARY {
         return Err(Error::new(ErrorCode::InvalidHandle, "handle 0 is the library and cannot be closed"));
     }
-    let may_wait = !callbacks::is_inside();
-    let listeners = match remove(handle)? {
+    Ok(match remove(handle)? {
         Object::Client(open) => {
             open.client.shutdown().await;
             open.listeners.clone()
@@ -102,17 +111,13 @@ pub(crate) async fn close(handle: u64) -> Result<()> {
         }
         Object::Relay(relay) => {
             relay.shutdown().await;
-            return Ok(());
+            tracker()
         }
         Object::Call(call) => {
             call.cancel();
-            return Ok(());
+            tracker()
         }
-    };
-    if may_wait {
-        runtime::within(LISTENER_PATIENCE, listeners.wait()).await?;
-    }
-    Ok(())
+    })
 }
 
 /// An object that an operation opens, and that JSON shows by its handle.

@@ -12,18 +12,18 @@ use crate::{client::events::Event, error::Result, runtime};
 /// Gives a client's events to `listener`, or with handle 0 the log. It is dropped exactly once:
 /// after its last event, or right here if subscribing fails.
 pub(crate) fn subscribe(handle: u64, mut listener: impl FnMut(Event) + Send + 'static) -> Result<u64> {
-    let (mut events, owner) = if handle == LIBRARY {
+    let (events, owner) = if handle == LIBRARY {
         (log::log_events()?, None)
     } else {
         let open = handles::client(handle)?;
-        (open.client.events(), Some(open.listeners.token()))
+        (open.client.subscribe(), Some(open.listeners.token()))
     };
     let (stop, thread) = (CancellationToken::new(), handles::tracker());
     let running = (thread.token(), owner);
     let subscription = handles::insert(Object::Subscription { stop: stop.clone(), thread });
 
     let deliver = move || {
-        while let Some(event) = futures_executor::block_on(stop.run_until_cancelled(events.next())).flatten() {
+        while let Some(event) = pollster::block_on(stop.run_until_cancelled(events.next())).flatten() {
             callbacks::run(|| listener(event));
         }
         callbacks::run(move || drop(listener));

@@ -40,50 +40,50 @@ macro_rules! operations {
                 /// Checks a signature. A malformed key or signature is not valid.
                 "crypto.verify" crypto_verify(VerifyParams) -> Validity = blocking crypto::verify;
                 /// Encrypts one block with RSA-OAEP and SHA-1: 470 bytes at most for RSA-4096.
-                "crypto.encryptRsa" crypto_encrypt_rsa(PublicKeyParams) -> Data = blocking crypto::encrypt_rsa;
+                "crypto.encryptRsa" crypto_encrypt_rsa(PublicKeyParams) -> Output = blocking crypto::encrypt_rsa;
                 /// The reverse of `crypto.encryptRsa`.
-                "crypto.decryptRsa" crypto_decrypt_rsa(PrivateKeyParams) -> Data = blocking crypto::decrypt_rsa;
+                "crypto.decryptRsa" crypto_decrypt_rsa(PrivateKeyParams) -> Output = blocking crypto::decrypt_rsa;
                 /// Encrypts with AES, and puts a random IV in front.
-                "crypto.encryptAes" crypto_encrypt_aes(AesParams) -> Data = blocking crypto::encrypt_aes;
+                "crypto.encryptAes" crypto_encrypt_aes(AesParams) -> Output = blocking crypto::encrypt_aes;
                 /// The reverse of `crypto.encryptAes`.
-                "crypto.decryptAes" crypto_decrypt_aes(AesParams) -> Data = blocking crypto::decrypt_aes;
+                "crypto.decryptAes" crypto_decrypt_aes(AesParams) -> Output = blocking crypto::decrypt_aes;
                 /// Encrypts under a password as Ixian's wallets do. Its key derivation is weak, so use
                 /// it only where Ixian must read the result.
-                "crypto.encryptWithPassword" crypto_encrypt_with_password(PasswordParams) -> Data = blocking crypto::encrypt_with_password;
+                "crypto.encryptWithPassword" crypto_encrypt_with_password(PasswordParams) -> Output = blocking crypto::encrypt_with_password;
                 /// The reverse of `crypto.encryptWithPassword`.
-                "crypto.decryptWithPassword" crypto_decrypt_with_password(PasswordParams) -> Data = blocking crypto::decrypt_with_password;
+                "crypto.decryptWithPassword" crypto_decrypt_with_password(PasswordParams) -> Output = blocking crypto::decrypt_with_password;
                 /// Encrypts with the original ChaCha20, and puts a random nonce in front. It does not authenticate.
-                "crypto.encryptChacha" crypto_encrypt_chacha(ChachaParams) -> Data = blocking crypto::encrypt_chacha;
+                "crypto.encryptChacha" crypto_encrypt_chacha(ChachaParams) -> Output = blocking crypto::encrypt_chacha;
                 /// The reverse of `crypto.encryptChacha`.
-                "crypto.decryptChacha" crypto_decrypt_chacha(ChachaParams) -> Data = blocking crypto::decrypt_chacha;
+                "crypto.decryptChacha" crypto_decrypt_chacha(ChachaParams) -> Output = blocking crypto::decrypt_chacha;
                 /// Encrypts with ChaCha20-Poly1305 (RFC 8439).
-                "crypto.encryptChachaPoly" crypto_encrypt_chacha_poly(ChachaPolyParams) -> Data = blocking crypto::encrypt_chacha_poly;
+                "crypto.encryptChachaPoly" crypto_encrypt_chacha_poly(ChachaPolyParams) -> Output = blocking crypto::encrypt_chacha_poly;
                 /// The reverse of `crypto.encryptChachaPoly`.
-                "crypto.decryptChachaPoly" crypto_decrypt_chacha_poly(ChachaPolyParams) -> Data = blocking crypto::decrypt_chacha_poly;
+                "crypto.decryptChachaPoly" crypto_decrypt_chacha_poly(ChachaPolyParams) -> Output = blocking crypto::decrypt_chacha_poly;
                 /// Encrypts as Ixian encrypts a message under a session's two keys.
-                "crypto.encryptSpixi" crypto_encrypt_spixi(SpixiParams) -> Data = blocking crypto::encrypt_spixi;
+                "crypto.encryptSpixi" crypto_encrypt_spixi(SpixiParams) -> Output = blocking crypto::encrypt_spixi;
                 /// The reverse of `crypto.encryptSpixi`.
-                "crypto.decryptSpixi" crypto_decrypt_spixi(SpixiParams) -> Data = blocking crypto::decrypt_spixi;
+                "crypto.decryptSpixi" crypto_decrypt_spixi(SpixiParams) -> Output = blocking crypto::decrypt_spixi;
                 /// Encrypts data of any length to an RSA key, as Ixian's rsa2. It does not show who sent it.
-                "crypto.encryptRsa2" crypto_encrypt_rsa2(EncryptRsa2Params) -> Data = blocking crypto::encrypt_rsa2;
+                "crypto.encryptRsa2" crypto_encrypt_rsa2(EncryptRsa2Params) -> Output = blocking crypto::encrypt_rsa2;
                 /// The reverse of `crypto.encryptRsa2`.
-                "crypto.decryptRsa2" crypto_decrypt_rsa2(DecryptRsa2Params) -> Data = blocking crypto::decrypt_rsa2;
+                "crypto.decryptRsa2" crypto_decrypt_rsa2(DecryptRsa2Params) -> Output = blocking crypto::decrypt_rsa2;
                 /// Hashes with one of Ixian's functions.
-                "crypto.hash" crypto_hash(HashParams) -> Data = blocking crypto::hash;
+                "crypto.hash" crypto_hash(HashParams) -> Output = blocking crypto::hash;
                 /// Ixian's Merkle root of one or more leaves.
-                "crypto.merkleRoot" crypto_merkle_root(MerkleRootParams) -> Data = blocking crypto::merkle_root;
+                "crypto.merkleRoot" crypto_merkle_root(MerkleRootParams) -> Output = blocking crypto::merkle_root;
                 /// Derives a key with HKDF and HMAC-SHA3-512.
-                "crypto.deriveKey" crypto_derive_key(DeriveKeyParams) -> Data = blocking crypto::derive_key;
+                "crypto.deriveKey" crypto_derive_key(DeriveKeyParams) -> Output = blocking crypto::derive_key;
                 /// Makes a key pair on P-521.
                 "crypto.generateEcdhKeys" crypto_generate_ecdh_keys() -> KeyPair = blocking crypto::generate_ecdh_keys;
                 /// The secret that two P-521 keys share, without leading zero bytes, as Ixian has it.
-                "crypto.ecdh" crypto_ecdh(EcdhParams) -> Data = blocking crypto::ecdh;
+                "crypto.ecdh" crypto_ecdh(EcdhParams) -> Output = blocking crypto::ecdh;
                 /// Makes an ML-KEM-1024 key pair. The private key is its 64-byte seed.
                 "crypto.generateKemKeys" crypto_generate_kem_keys() -> KeyPair = blocking crypto::generate_kem_keys;
                 /// Makes a secret, and a ciphertext that carries it to the owner of an ML-KEM-1024 key.
                 "crypto.encapsulate" crypto_encapsulate(EncapsulateParams) -> Encapsulated = blocking crypto::encapsulate;
                 /// The secret in an ML-KEM-1024 ciphertext. The private key is a seed or FIPS 203's expanded form.
-                "crypto.decapsulate" crypto_decapsulate(PrivateKeyParams) -> Data = blocking crypto::decapsulate;
+                "crypto.decapsulate" crypto_decapsulate(PrivateKeyParams) -> Output = blocking crypto::decapsulate;
             }
             openers {
                 /// Starts a relay in this process.
@@ -96,9 +96,17 @@ macro_rules! operations {
             client {
                 /// Changes what protects the store. Copies of the folder made earlier keep the old protection.
                 "client.changePassword" client_change_password(ChangePasswordParams) -> () = stored identity::ops::change_password;
+                /// Stops the network, and returns once every write is done and every file and lock is let go, as
+                /// iOS demands before it suspends an app. Another process may then open the account. Until
+                /// `client.resume`, other calls answer `not_allowed`; subscriptions and queued events stay.
+                "client.suspend" client_suspend() -> () = awaited identity::ops::suspend;
+                /// Takes the account back, and starts the network if it had been started. While another process
+                /// has it open the answer is `busy`. What that process stored raises no events here, so catch
+                /// up with the `list` methods.
+                "client.resume" client_resume() -> () = awaited identity::ops::resume;
                 /// This account's address and contact string.
                 "identity.get" identity_get() -> Identity = stored identity::ops::get;
-                /// The next event since the client opened, or null when the time runs out.
+                /// The oldest event since the client opened that has not been read, or null when the time runs out.
                 "events.next" events_next(WaitParams) -> Option<Event> = awaited events::next;
 
                 /// Connects to the relays and stays connected. It returns at once; see `network.waitReady`.

@@ -33,7 +33,8 @@ pub(crate) struct Now {
 
 /// Tells a caller its result, given the fate of the transaction.
 type Answer = Box<dyn FnOnce(Result<()>)>;
-type Call = Box<dyn FnOnce(&mut Account) -> (Result<()>, Answer) + Send>;
+/// It is given the account, or the reason why there is none.
+type Call = Box<dyn FnOnce(Result<&mut Account>) -> (Result<()>, Answer) + Send>;
 pub(super) type Reply = Box<dyn FnOnce()>;
 
 pub(crate) enum Input {
@@ -48,9 +49,17 @@ impl Input {
         reply: impl FnOnce(Result<T>) + Send + 'static,
     ) -> Self {
         Self::Call(Box::new(move |account| {
-            let result = account.attempt(work);
+            let result = account.and_then(|account| account.attempt(work));
             (result.as_ref().map(drop).map_err(Error::clone), Box::new(move |committed| reply(committed.and(result))))
         }))
+    }
+
+    /// Answers a call without running it.
+    pub(super) fn refuse(self, why: Error) {
+        if let Self::Call(call) = self {
+            let (outcome, answer) = call(Err(why));
+            answer(outcome);
+        }
     }
 }
 
@@ -90,11 +99,6 @@ impl Account {
 
     pub(super) fn is_closed(&self) -> bool {
         self.closed
-    }
-
-    /// Lets go of the store, with all that was committed on disk.
-    pub(super) fn finish(self) -> Result<()> {
-        self.store.sync()
     }
 
     /// When `step` must run even without an input.
@@ -159,7 +163,7 @@ impl Account {
             match input {
                 Input::Call(call) => {
                     let before = self.writes();
-                    let (outcome, answer) = call(self);
+                    let (outcome, answer) = call(Ok(self));
                     answers.push(answer);
                     outcome.or_else(|failure| if self.untouched_since(before) { Ok(()) } else { Err(failure) })?;
                 }

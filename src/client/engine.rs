@@ -10,34 +10,51 @@ use std::{
     time::Instant,
 };
 
-use tokio::{runtime::Runtime, task::JoinHandle};
+use tokio::{runtime::Runtime, sync::oneshot, task::JoinHandle};
 
 use super::{
     Account, Shared,
     account::{Input, Now},
-    network::follower::{Command, LinkId},
+    identity,
+    network::{
+        follower::{Command, Follower, LinkId, Orders},
+        traffic,
+    },
 };
 use crate::{
-    error::{Result, guard},
+    error::{Error, Result, guard},
     net::link::{Link, Slot},
     runtime,
+    store::Released,
 };
 
 /// Inputs that share one transaction at most, which bounds how long the first waits for the last.
 const STEP_INPUTS: usize = 1024;
 
-pub(super) type Queued = (Input, Slot);
+/// What happens between transactions, in its turn among the inputs.
+#[derive(Clone, Copy)]
+pub(super) enum Shift {
+    Suspend,
+    Resume,
+}
+
+pub(super) enum Queued {
+    Input(Input, Slot),
+    Shift(Shift, oneshot::Sender<Result<()>>),
+}
 
 struct Engine {
     runtime: &'static Runtime,
     shared: Arc<Shared>,
     inputs: mpsc::Sender<Queued>,
     links: HashMap<LinkId, (Link, JoinHandle<()>)>,
+    started: Instant,
 }
 
 pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sender<Queued>> {
     let (inputs, queue) = mpsc::channel();
-    let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), links: HashMap::new() };
+    let (links, started) = (HashMap::new(), Instant::now());
+    let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), links, started };
     runtime::thread("hushwire-client", move || {
         if let Err(failure) = guard(|| engine.run(account, queue)) {
             tracing::error!("the client did not close cleanly: {failure}");
@@ -48,27 +65,80 @@ pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sende
     Ok(inputs)
 }
 
+/// Refuses calls until the account has been opened again, or gives `None` once the client closes.
+fn sleep(queue: &mpsc::Receiver<Queued>, store: &Released, follower: &Follower, orders: Orders) -> Option<Account> {
+    loop {
+        match queue.recv().ok()? {
+            Queued::Input(Input::Close, _) => return None,
+            Queued::Input(input, _) => input.refuse(Error::suspended()),
+            Queued::Shift(Shift::Suspend, reply) => drop(reply.send(Ok(()))),
+            Queued::Shift(Shift::Resume, reply) => match identity::ops::reopen_account(store) {
+                Ok(mut account) => {
+                    account.follower.succeed(follower, orders);
+                    let _ = reply.send(Ok(()));
+                    return Some(account);
+                }
+                Err(failure) => drop(reply.send(Err(failure))),
+            },
+        }
+    }
+}
+
 impl Engine {
     fn run(&mut self, mut account: Account, queue: mpsc::Receiver<Queued>) -> Result<()> {
-        let started = Instant::now();
+        while let Some(reply) = self.serve(&mut account, &queue) {
+            let orders = account.follower.orders();
+            let halt = Input::call(|account| traffic::halt(account, Error::suspended()), drop);
+            self.step(&mut account, [halt].into_iter());
+            // Whatever has failed, the files are let go: the app is about to lose its right to them.
+            let synced = account.store.sync();
+            let (store, mut follower) = (account.store.release(), account.follower);
+            drop((account.keys, account.sessions));
+            follower.dismiss(&Error::suspended());
+            let _ = reply.send(synced);
+
+            match sleep(&queue, &store, &follower, orders) {
+                Some(resumed) => account = resumed,
+                None => return Ok(()),
+            }
+        }
+        account.store.sync()
+    }
+
+    /// Runs the account until it closes, or until it is to be suspended. Then it gives whom to tell.
+    fn serve(&mut self, account: &mut Account, queue: &mpsc::Receiver<Queued>) -> Option<oneshot::Sender<Result<()>>> {
         while !account.is_closed() {
             let first = match account.deadline() {
-                Some(deadline) => queue.recv_timeout(deadline.saturating_sub(started.elapsed())),
+                Some(deadline) => queue.recv_timeout(deadline.saturating_sub(self.started.elapsed())),
                 None => queue.recv().map_err(RecvTimeoutError::from),
             };
             // A link reads on only as its slots come back, which is after the commit.
-            let mut slots = Vec::new();
-            let inputs = first.into_iter().chain(queue.try_iter()).take(STEP_INPUTS).map(|(input, slot)| {
-                slots.extend(slot);
-                input
+            let (mut slots, mut shift) = (Vec::new(), None);
+            let inputs = first.into_iter().chain(queue.try_iter()).take(STEP_INPUTS).map_while(|queued| match queued {
+                Queued::Input(input, slot) => {
+                    slots.extend(slot);
+                    Some(input)
+                }
+                Queued::Shift(kind, reply) => {
+                    shift = Some((kind, reply));
+                    None
+                }
             });
-            let effects = account.step(Now { unix_ms: runtime::unix_ms(), steady: started.elapsed() }, inputs);
-
-            self.shared.hub.publish(effects.events);
-            effects.commands.into_iter().for_each(|command| self.carry_out(command));
-            effects.replies.into_iter().for_each(|reply| reply());
+            self.step(account, inputs);
+            match shift {
+                Some((Shift::Suspend, reply)) => return Some(reply),
+                Some((Shift::Resume, reply)) => drop(reply.send(Ok(()))),
+                None => {}
+            }
         }
-        account.finish()
+        None
+    }
+
+    fn step(&mut self, account: &mut Account, inputs: impl Iterator<Item = Input>) {
+        let effects = account.step(Now { unix_ms: runtime::unix_ms(), steady: self.started.elapsed() }, inputs);
+        self.shared.hub.publish(effects.events);
+        effects.commands.into_iter().for_each(|command| self.carry_out(command));
+        effects.replies.into_iter().for_each(|reply| reply());
     }
 
     fn carry_out(&mut self, command: Command) {
@@ -76,7 +146,7 @@ impl Engine {
             Command::Dial(id, dial) => {
                 let inputs = self.inputs.clone();
                 let (link, task) =
-                    Link::new(*dial, move |event, slot| drop(inputs.send((Input::Link(id, event), slot))));
+                    Link::new(*dial, move |event, slot| drop(inputs.send(Queued::Input(Input::Link(id, event), slot))));
                 self.links.insert(id, (link, self.runtime.spawn(task)));
             }
             Command::Send(id, frame) => {

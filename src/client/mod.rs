@@ -23,15 +23,18 @@ use crate::{
 };
 pub(crate) use account::Account;
 use account::Input;
+use engine::{Queued, Shift};
 use events::{Events, Hub};
 
 /// An open account. Its methods take effect in the order in which their futures are first polled,
 /// and those futures work on any executor. Dropping it closes the account in the background.
 pub struct Client {
-    inputs: mpsc::Sender<engine::Queued>,
+    inputs: mpsc::Sender<Queued>,
     shared: Arc<Shared>,
-    /// The queue behind `events.next`. The lock is fair, so waiting calls are served in order.
-    pull: tokio::sync::Mutex<Events>,
+    /// The events that neither `events.next` nor a stream has read.
+    unread: Events,
+    /// It is fair, so waiting calls of `events.next` are served in order.
+    turn: tokio::sync::Mutex<()>,
 }
 
 /// What the client and its engine both hold.
@@ -47,12 +50,19 @@ impl Client {
     fn start(account: Account) -> Result<Self> {
         let shared = Arc::<Shared>::default();
         shared.closing_links.close();
-        let pull = shared.hub.subscribe().into();
-        Ok(Self { inputs: engine::start(account, shared.clone())?, shared, pull })
+        let unread = shared.hub.subscribe();
+        Ok(Self { inputs: engine::start(account, shared.clone())?, shared, unread, turn: ().into() })
     }
 
-    /// Every event from now on, in order. Each call gives a queue of its own.
+    /// A stream that begins with the oldest event that nobody has read, and gets every event from
+    /// there on. So none is missed before it or between two streams, and streams that run side by side
+    /// all get the same events.
     pub fn events(&self) -> Events {
+        self.shared.hub.follow(&self.unread)
+    }
+
+    /// Every event from now on, in order. What is read here does not count as read elsewhere.
+    pub fn subscribe(&self) -> Events {
         self.shared.hub.subscribe()
     }
 
@@ -66,7 +76,7 @@ impl Client {
     }
 
     fn begin_closing(&self) -> bool {
-        runtime::check_process().map(|()| self.inputs.send((Input::Close, None))).is_ok()
+        runtime::check_process().map(|()| self.submit(Input::Close)).is_ok()
     }
 
     async fn links_closed(&self) {
@@ -80,9 +90,18 @@ impl Client {
     ) -> Result<T> {
         runtime::check_process()?;
         let (sender, reply) = oneshot::channel();
-        let call = Input::call(work, move |result| drop(sender.send(result)));
-        self.inputs.send((call, None)).map_err(|_| Error::closed())?;
+        self.submit(Input::call(work, move |result| drop(sender.send(result))))?;
         reply.await.unwrap_or_else(|_| Err(Error::closed()))
+    }
+
+    async fn shift(&self, shift: Shift) -> Result<()> {
+        let (sender, reply) = oneshot::channel();
+        self.inputs.send(Queued::Shift(shift, sender)).map_err(|_| Error::closed())?;
+        reply.await.unwrap_or_else(|_| Err(Error::closed()))
+    }
+
+    fn submit(&self, input: Input) -> Result<()> {
+        self.inputs.send(Queued::Input(input, None)).map_err(|_| Error::closed())
     }
 }
 

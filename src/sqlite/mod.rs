@@ -4,11 +4,12 @@
 mod log;
 
 use std::{
-    fs::{self, File, OpenOptions, TryLockError},
+    fs::{self, File, OpenOptions},
     io,
     path::{Path, PathBuf},
 };
 
+use fs4::{FileExt, TryLockError};
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use crate::error::{Error, ErrorCode, Result};
@@ -53,7 +54,7 @@ impl Format {
         builder.recursive(true).create(folder).map_err(|cause| file_error(folder, &cause))?;
 
         let lock = private_file(&self.file(folder, "lock"))?;
-        match lock.try_lock() {
+        match FileExt::try_lock(&lock) {
             Ok(()) => Ok(Folder { format: self, database: self.file(folder, "db"), lock }),
             Err(TryLockError::WouldBlock) => Err(Error::new(
                 ErrorCode::Busy,
@@ -69,6 +70,11 @@ impl Format {
 }
 
 impl Folder {
+    /// The folder's absolute path.
+    pub fn path(&self) -> &Path {
+        self.database.parent().unwrap_or(&self.database)
+    }
+
     pub fn holds_store(&self) -> bool {
         self.database.exists()
     }
@@ -95,7 +101,7 @@ impl Folder {
             file.sync_all()?;
             fs::rename(&draft, &self.database)?;
             #[cfg(unix)]
-            self.database.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())?;
+            File::open(self.path())?.sync_all()?;
             Ok(())
         };
         publish().map_err(|cause| file_error(&self.database, &cause))
@@ -144,7 +150,7 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         // Closing is not enough: a child that the host has forked shares the descriptor.
-        let _ = self.lock.unlock();
+        let _ = FileExt::unlock(&self.lock);
     }
 }
 

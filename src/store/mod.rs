@@ -4,7 +4,10 @@
 
 mod header;
 
-use std::{cell::Cell, path::Path};
+use std::{
+    cell::Cell,
+    path::{Path, PathBuf},
+};
 
 use rusqlite::{Connection, OptionalExtension, Params, Row};
 use serde::{Serialize, de::DeserializeOwned};
@@ -40,6 +43,7 @@ pub(crate) struct Column(pub &'static str);
 const SETTING: Column = Column("settings.value");
 
 /// Seals values and makes tags.
+#[derive(Clone)]
 pub(crate) struct Keys {
     values: Key,
     tags: Key,
@@ -106,7 +110,7 @@ impl Vacancy {
             db.execute("INSERT INTO header VALUES (1, ?)", [header])?;
             Keys::new(&data_key).put_setting(db, name, value)
         })?;
-        Store::start(self.0, |_| Ok(data_key))
+        Store::start(self.0, |_| Ok(Keys::new(&data_key)))
     }
 }
 
@@ -118,25 +122,53 @@ pub(crate) struct Store {
     /// As they are on disk.
     saved_counters: Cell<[u64; 3]>,
     /// Last, so that the lock outlives the connection.
-    _folder: Folder,
+    folder: Folder,
+}
+
+/// A store with no file open and no lock held, and what it takes to open it again.
+pub(crate) struct Released {
+    path: PathBuf,
+    keys: Keys,
+}
+
+impl Released {
+    /// Refuses a store that lacks the setting `proof` under these keys: it is another account's.
+    pub fn reopen(&self, proof: &[&[u8]]) -> Result<Store> {
+        Store::start(lock_account(&self.path)?, |db| {
+            if !db.prepare("SELECT 1 FROM settings WHERE tag = ?")?.exists([self.keys.tag(proof)])? {
+                let detail = format!("{} now holds another account; close this client", self.path.display());
+                return Err(Error::new(ErrorCode::NotFound, detail));
+            }
+            Ok(self.keys.clone())
+        })
+    }
+}
+
+fn lock_account(path: &Path) -> Result<Folder> {
+    if !FORMAT.exists_in(path) {
+        let detail = format!("there is no account in {}; check the path, or create one", path.display());
+        return Err(Error::new(ErrorCode::NotFound, detail));
+    }
+    FORMAT.lock(path)
 }
 
 impl Store {
     pub fn open(path: &Path, secret: &Secret) -> Result<Self> {
-        if !FORMAT.exists_in(path) {
-            let detail = format!("there is no account in {}; check the path, or create one", path.display());
-            return Err(Error::new(ErrorCode::NotFound, detail));
-        }
-        Self::start(FORMAT.lock(path)?, |db| data_key(db, secret))
+        Self::start(lock_account(path)?, |db| Ok(Keys::new(&data_key(db, secret)?)))
     }
 
-    fn start(folder: Folder, unlock: impl FnOnce(&Connection) -> Result<Key>) -> Result<Self> {
-        let (db, log, data_key) = folder.open(unlock)?;
+    /// Closes every file.
+    pub fn release(self) -> Released {
+        Released { path: self.folder.path().into(), keys: self.keys }
+    }
+
+    fn start(folder: Folder, unlock: impl FnOnce(&Connection) -> Result<Keys>) -> Result<Self> {
+        let (db, log, keys) = folder.open(unlock)?;
         // Old ratchet states and deleted texts must really go.
         db.execute_batch("PRAGMA secure_delete = ON")?;
         let sql = "SELECT last_row, last_sequence, last_revision FROM counters";
         let counters = Cell::new(db.query_row(sql, [], |row| Ok([row.get(0)?, row.get(1)?, row.get(2)?]))?);
-        Ok(Self { db, log, keys: Keys::new(&data_key), saved_counters: counters.clone(), counters, _folder: folder })
+        Ok(Self { db, log, keys, saved_counters: counters.clone(), counters, folder })
     }
 
     /// Wraps the same data key anew.

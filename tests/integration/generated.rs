@@ -11,7 +11,7 @@ fn check(name: &str, fresh: &str) {
         fs::write(repository(name), fresh).unwrap();
     }
     let stale = fs::read_to_string(repository(name)).unwrap() != fresh;
-    assert!(!stale, "{name} is stale; run `HUSHWIRE_REGENERATE=1 cargo test --test integration generated`");
+    assert!(!stale, "{name} is stale; run scripts/regenerate");
 }
 
 #[test]

@@ -183,7 +183,7 @@ fn a_client_and_a_relay_can_be_dropped_on_any_thread() {
     let open = || {
         hushwire::client_open(hushwire::OpenParams { data_dir: path("ann"), key: Some([7; 32].into()), password: None })
     };
-    let relay = futures_executor::block_on(start()).unwrap();
+    let relay = pollster::block_on(start()).unwrap();
     let created = ok(0, "client.create", new_account(&folder.path().join("ann"), 4, relay.url()));
     ok(created["handle"].as_u64().unwrap(), "handle.close", json!({}));
     drop(relay);
@@ -191,9 +191,9 @@ fn a_client_and_a_relay_can_be_dropped_on_any_thread() {
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).build().unwrap();
     for on_a_worker in [false, true, false] {
         // Each succeeds only once the one dropped before it has let go of the folder.
-        let relay = eventually("the relay's folder", || futures_executor::block_on(start()).ok());
-        let client = eventually("the account's folder", || futures_executor::block_on(open()).ok());
-        futures_executor::block_on(client.network_start()).unwrap();
+        let relay = eventually("the relay's folder", || pollster::block_on(start()).ok());
+        let client = eventually("the account's folder", || pollster::block_on(open()).ok());
+        pollster::block_on(client.network_start()).unwrap();
         if on_a_worker {
             runtime.block_on(runtime.spawn(async move { drop((client, relay)) })).unwrap();
         } else {

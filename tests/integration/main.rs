@@ -9,4 +9,5 @@ mod lifetime;
 mod network;
 mod store;
 mod support;
+mod suspension;
 mod vectors;

@@ -9,13 +9,26 @@ def test_rust(run, build):
     assert run(build / "examples/quickstart") == GREETING
 
 
-def test_python(run, root):
-    assert run(root / "examples/python/quickstart.py") == GREETING
+@pytest.mark.parametrize("name", ["quickstart", "script"])
+def test_python(run, root, name):
+    assert run(root / f"examples/python/{name}.py") == GREETING
 
 
-def test_the_readme_shows_the_python_example(root):
-    example = (root / "examples/python/quickstart.py").read_text()
-    assert example[example.index("import asyncio") :] in (root / "README.md").read_text()
+@pytest.mark.parametrize(
+    ("page", "example", "start"),
+    [
+        ("README.md", "python/quickstart.py", "import asyncio"),
+        ("docs/python.md", "python/quickstart.py", "import asyncio"),
+        ("docs/swift.md", "swift/Sources/quickstart/main.swift", "import Foundation"),
+        ("docs/kotlin.md", "kotlin/src/main/kotlin/Quickstart.kt", "import hushwire"),
+        ("docs/cpp.md", "cpp/quickstart.cpp", "#include"),
+        ("docs/android.md", "android/StoreKey.kt", "private const"),
+        ("docs/android.md", "android/FetchJob.kt", "/**"),
+    ],
+)
+def test_the_docs_show_the_examples_as_they_are(root, page, example, start):
+    code = (root / "examples" / example).read_text()
+    assert code[code.index(start) :] in (root / page).read_text()
 
 
 @pytest.mark.parametrize("linking", ["static", "shared"])

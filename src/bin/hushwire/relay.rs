@@ -59,7 +59,7 @@ pub async fn run(arguments: Arguments) -> Outcome {
         Verbosity::Debug => LogLevel::Debug,
     };
     hushwire::library_set_log_level(LogLevelParams { level }).await?;
-    let mut log = hushwire::log_events()?;
+    let log = hushwire::log_events()?;
     tokio::spawn(async move {
         while let Some(event) = log.next().await {
             if let Event::Log { level, text, .. } = event {

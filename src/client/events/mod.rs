@@ -143,7 +143,10 @@ params! {
 }
 
 pub(crate) async fn next(client: &Client, params: WaitParams) -> Result<Option<Event>> {
-    let next = async { client.pull.lock().await.next().await.ok_or_else(Error::closed) };
+    let next = async {
+        let _turn = client.turn.lock().await;
+        client.unread.next().await.ok_or_else(Error::closed)
+    };
     runtime::within(Duration::from_millis(params.timeout_ms), next).await?.transpose()
 }
 

@@ -27,16 +27,22 @@ struct Queue {
     changed: Notify,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct QueueState {
     events: VecDeque<Arc<Event>>,
+    /// How many events have left the queue, by being read or dropped.
+    passed: u64,
     text_bytes: usize,
     dropped: u64,
     closed: bool,
 }
 
 /// One reader's queue of a client's events.
-pub struct Events(Arc<Queue>);
+pub struct Events {
+    queue: Arc<Queue>,
+    /// The queue that this one began as a copy of. What is read here counts as read there.
+    origin: Weak<Queue>,
+}
 
 fn text_bytes(event: &Event) -> usize {
     match event {
@@ -47,7 +53,16 @@ fn text_bytes(event: &Event) -> usize {
 
 impl QueueState {
     fn pop(&mut self) -> Option<Arc<Event>> {
-        self.events.pop_front().inspect(|event| self.text_bytes -= text_bytes(event))
+        let event = self.events.pop_front()?;
+        self.text_bytes -= text_bytes(&event);
+        self.passed += 1;
+        Some(event)
+    }
+
+    /// Forgets the first `passed` events, which another reader has read or knows to be dropped.
+    fn pass(&mut self, passed: u64) {
+        self.dropped = self.dropped.min(self.passed.saturating_sub(passed));
+        while self.passed < passed && self.pop().is_some() {}
     }
 
     fn push(&mut self, event: &Arc<Event>) {
@@ -60,14 +75,28 @@ impl QueueState {
     }
 }
 
+impl HubState {
+    fn add(&mut self, state: QueueState) -> Arc<Queue> {
+        let queue = Arc::new(Queue { state: state.into(), changed: Notify::new() });
+        self.queues.retain(|queue| queue.strong_count() > 0);
+        self.queues.push(Arc::downgrade(&queue));
+        queue
+    }
+}
+
 impl Hub {
+    /// A queue of every event from now on.
     pub fn subscribe(&self) -> Events {
         let mut hub = self.0.lock();
-        let queue = Arc::<Queue>::default();
-        queue.state.lock().closed = hub.closed;
-        hub.queues.retain(|queue| queue.strong_count() > 0);
-        hub.queues.push(Arc::downgrade(&queue));
-        Events(queue)
+        let state = QueueState { closed: hub.closed, ..QueueState::default() };
+        Events { queue: hub.add(state), origin: Weak::new() }
+    }
+
+    /// A queue that begins with what `origin` holds.
+    pub fn follow(&self, origin: &Events) -> Events {
+        let mut hub = self.0.lock();
+        let state = origin.queue.state.lock().clone();
+        Events { queue: hub.add(state), origin: Arc::downgrade(&origin.queue) }
     }
 
     pub fn publish(&self, events: Vec<Event>) {
@@ -83,40 +112,63 @@ impl Hub {
         self.change_all(|queue| queue.closed = true);
     }
 
-    /// Wakers can be the host's code, so none runs under a lock.
+    /// A copy is made before a change or after it, never in between. Wakers can be the host's code,
+    /// so none runs under a lock.
     fn change_all(&self, change: impl Fn(&mut QueueState)) {
-        let queues: Vec<_> = self.0.lock().queues.iter().filter_map(Weak::upgrade).collect();
-        for queue in queues {
-            change(&mut queue.state.lock());
-            queue.changed.notify_one();
-        }
+        let hub = self.0.lock();
+        let queues: Vec<_> = hub.queues.iter().filter_map(Weak::upgrade).collect();
+        queues.iter().for_each(|queue| change(&mut queue.state.lock()));
+        drop(hub);
+        queues.iter().for_each(|queue| queue.changed.notify_waiters());
     }
 }
 
 impl Events {
     /// The next event, or `None` once the client is closed and the queue is empty. Dropping the
     /// future loses no event.
-    pub async fn next(&mut self) -> Option<Event> {
+    pub async fn next(&self) -> Option<Event> {
+        while self.ready().await {
+            if let Some(event) = self.try_next() {
+                return Some(event);
+            }
+        }
+        None
+    }
+
+    /// The next event, if one is waiting.
+    pub fn try_next(&self) -> Option<Event> {
+        let mut queue = self.queue.state.lock();
+        let event = match std::mem::take(&mut queue.dropped) {
+            0 => queue.pop()?,
+            dropped => Arc::new(Event::EventsLagged { dropped }),
+        };
+        let passed = queue.passed;
+        drop(queue);
+        if let Some(origin) = self.origin.upgrade() {
+            origin.state.lock().pass(passed);
+        }
+        Some(Arc::unwrap_or_clone(event))
+    }
+
+    /// Waits until an event is there, and takes none. False means that no more will come.
+    pub(crate) async fn ready(&self) -> bool {
         loop {
+            let changed = self.queue.changed.notified();
             {
-                let mut queue = self.0.state.lock();
-                if queue.dropped > 0 {
-                    return Some(Event::EventsLagged { dropped: std::mem::take(&mut queue.dropped) });
-                }
-                match queue.pop() {
-                    Some(event) => return Some(Arc::unwrap_or_clone(event)),
-                    None if queue.closed => return None,
-                    None => {}
+                let queue = self.queue.state.lock();
+                let waiting = queue.dropped > 0 || !queue.events.is_empty();
+                if waiting || queue.closed {
+                    return waiting;
                 }
             }
-            self.0.changed.notified().await;
+            changed.await;
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use futures_executor::block_on;
+    use pollster::block_on;
 
     use super::*;
 
@@ -127,12 +179,48 @@ mod tests {
     #[test]
     fn an_overflow_drops_the_oldest_and_says_how_many() {
         let hub = Hub::default();
-        let mut slow = hub.subscribe();
+        let slow = hub.subscribe();
         hub.publish((0..EVENT_QUEUE_ITEMS + 3).map(numbered).collect());
         hub.close();
         let events: Vec<_> = std::iter::from_fn(|| block_on(slow.next())).collect();
         assert_eq!(events[0], Event::EventsLagged { dropped: 3 });
         assert_eq!(events[1..], (3..EVENT_QUEUE_ITEMS + 3).map(numbered).collect::<Vec<_>>());
         assert_eq!(block_on(hub.subscribe().next()), None);
+    }
+
+    fn drain(events: &Events) -> Vec<Event> {
+        std::iter::from_fn(|| events.try_next()).collect()
+    }
+
+    #[test]
+    fn a_stream_begins_with_the_oldest_unread_event_and_then_gets_them_all() {
+        let hub = Hub::default();
+        let (unread, listener) = (hub.subscribe(), hub.subscribe());
+        hub.publish((0..3).map(numbered).collect());
+        let first = hub.follow(&unread);
+        assert_eq!(first.try_next(), Some(numbered(0)));
+
+        let second = hub.follow(&unread);
+        hub.publish(vec![numbered(3)]);
+        assert_eq!(drain(&second), [1, 2, 3].map(numbered));
+        hub.publish(vec![numbered(4)]);
+        assert_eq!(first.try_next(), Some(numbered(1)));
+        assert_eq!(drain(&unread), [numbered(4)]);
+        assert_eq!(drain(&first), [2, 3, 4].map(numbered));
+        assert_eq!(drain(&hub.follow(&unread)), []);
+        assert_eq!(drain(&listener), [0, 1, 2, 3, 4].map(numbered));
+    }
+
+    #[test]
+    fn a_stream_hears_of_an_overflow_that_no_other_has_read_through() {
+        let hub = Hub::default();
+        let unread = hub.subscribe();
+        hub.publish((0..EVENT_QUEUE_ITEMS + 2).map(numbered).collect());
+        let first = hub.follow(&unread);
+        assert_eq!(first.try_next(), Some(Event::EventsLagged { dropped: 2 }));
+        assert_eq!(hub.follow(&unread).try_next(), Some(numbered(2)));
+
+        hub.publish((0..3).map(numbered).collect());
+        assert_eq!(hub.follow(&unread).try_next(), Some(Event::EventsLagged { dropped: 2 }));
     }
 }

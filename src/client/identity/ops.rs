@@ -6,12 +6,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::{ChangePasswordParams, CreateParams, Identity, Keys, OpenParams};
 use crate::{
-    client::{Account, Client},
+    client::{Account, Client, engine::Shift},
     crypto::rsa::{DEFAULT_ADDRESS_VERSION, DEFAULT_BITS, PrivateKey},
     error::{Error, ErrorCode, Result},
     limits::RELAYS,
     runtime,
-    store::{Secret, Store, Vacancy},
+    store::{Released, Secret, Store, Vacancy},
     wire::link::url::{RelayUrl, contact_string},
 };
 
@@ -42,9 +42,27 @@ pub(in crate::client) fn create_account(params: CreateParams, cancel: &Cancellat
 }
 
 pub(in crate::client) fn open_account(params: OpenParams) -> Result<Account> {
-    let store = Store::open(Path::new(&params.data_dir), &Secret::new(params.password, params.key, SECRET_NAMES)?)?;
+    load(Store::open(Path::new(&params.data_dir), &Secret::new(params.password, params.key, SECRET_NAMES)?)?)
+}
+
+/// Another process may have used the store meanwhile, so everything is read from it again.
+pub(in crate::client) fn reopen_account(store: &Released) -> Result<Account> {
+    load(store.reopen(SETTING)?)
+}
+
+fn load(store: Store) -> Result<Account> {
     let keys = store.setting(SETTING)?.ok_or_else(|| Error::damaged("the identity is missing"))?;
     Ok(Account::new(store, keys))
+}
+
+pub(crate) async fn suspend(client: &Client) -> Result<()> {
+    let suspended = client.shift(Shift::Suspend).await;
+    client.links_closed().await;
+    suspended
+}
+
+pub(crate) async fn resume(client: &Client) -> Result<()> {
+    client.shift(Shift::Resume).await
 }
 
 fn parse_relays(texts: &[String]) -> Result<(RelayUrl, Vec<RelayUrl>)> {

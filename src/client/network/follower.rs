@@ -99,6 +99,13 @@ struct Waiter {
     reply: oneshot::Sender<Result<Fetched>>,
 }
 
+/// What the app has asked of the follower. It is all that outlasts a suspension.
+#[derive(Clone, Copy)]
+pub(in crate::client) struct Orders {
+    started: bool,
+    timing: Timing,
+}
+
 #[derive(Default)]
 pub(crate) struct Follower {
     /// By `network.start`. A fetch keeps the follower running too.
@@ -175,6 +182,23 @@ impl Follower {
             self.restart();
         }
         self.started = true;
+    }
+
+    pub(in crate::client) fn orders(&self) -> Orders {
+        Orders { started: self.started, timing: self.timing }
+    }
+
+    /// Carries on where `earlier` was suspended. Its links' ids stay used.
+    pub(in crate::client) fn succeed(&mut self, earlier: &Self, orders: Orders) {
+        (self.last_id, self.timing) = (earlier.last_id, orders.timing);
+        if orders.started {
+            self.start();
+        }
+    }
+
+    /// Ends every wait with `why`.
+    pub(in crate::client) fn dismiss(&mut self, why: &Error) {
+        self.waiters.drain(..).for_each(|waiter| drop(waiter.reply.send(Err(why.clone()))));
     }
 
     /// `why` is the answer to any fetch that is under way.

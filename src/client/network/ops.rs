@@ -62,7 +62,7 @@ async fn wait_for(client: &Client, goal: Goal, params: WaitParams) -> Result<Fet
 
     impl Drop for Poke<'_> {
         fn drop(&mut self) {
-            let _ = self.0.inputs.send((Input::call(|_| Ok(()), drop), None));
+            let _ = self.0.submit(Input::call(|_| Ok(()), drop));
         }
     }
 

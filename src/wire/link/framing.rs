@@ -139,7 +139,7 @@ mod tests {
     use crate::wire::link::RelayFrame;
 
     fn read(frames: &[serde_json::Value]) -> Result<RelayFrame> {
-        futures_executor::block_on(FrameReader::new(&encode(frames)?[..]).next(1000))
+        pollster::block_on(FrameReader::new(&encode(frames)?[..]).next(1000))
     }
 
     #[test]
@@ -158,7 +158,7 @@ mod tests {
     #[test]
     fn an_announced_length_allocates_nothing() {
         let mut reader = FrameReader::new(&[0, 0x20, 0, 0, 1][..]);
-        assert!(futures_executor::block_on(reader.next::<RelayFrame>(2 << 20)).is_err());
+        assert!(pollster::block_on(reader.next::<RelayFrame>(2 << 20)).is_err());
         assert!(reader.buffer.capacity() <= 2 * READ_BYTES);
     }
 }

@@ -1,41 +1,42 @@
-"""Ends while events and calls are still pouring into Python."""
+"""Ends while events and calls are still pouring into Python: by listeners, blocking threads and an event loop."""
 
 import asyncio
-import json
 import sys
 import threading
 
 import hushwire as hw
+from hushwire import blocking
 
 busy = threading.Event()
+relay = blocking.Relay.start("relay")
+options = [{"key": bytes(32), "private_key": bytes.fromhex(identity)} for identity in sys.argv[1:]]
+ann = asyncio.run(hw.Client.create("ann", [relay.url], **options[0]))
+ben = blocking.Client.create("ben", [relay.url], **options[1])
 
 
-class Listener:
-    def on_event(self, event):
-        if isinstance(event, hw.Event.MESSAGE_RECEIVED):
-            hw.call(ben.handle(), "messages.send", json.dumps({"conversation": event.message.sender, "text": "echo"}))
-            busy.set()
+def echo(event):
+    if isinstance(event, hw.MessageReceivedEvent):
+        ben.messages.send(event.message.conversation, "echo")
+        busy.set()
 
 
-async def start():
-    relay = await hw.relay_start(hw.RelayParams(data_dir="relay"))
-    ann, ben = [
-        await hw.client_create(
-            hw.CreateParams(data_dir=name, relays=[relay.url()], key=bytes(32), private_key=bytes.fromhex(identity))
-        )
-        for name, identity in zip(["ann", "ben"], sys.argv[1:], strict=True)
-    ]
-    await ben.contacts_add(hw.AddContactParams(contact=(await ann.identity_get()).contact))
-    contact = await ann.contacts_add(hw.AddContactParams(contact=(await ben.identity_get()).contact))
-    await asyncio.gather(
-        *(ann.messages_send(hw.SendParams(conversation=contact.address, text="x")) for _ in range(500))
-    )
-    return relay, ann, ben
+async def chatter():
+    ben.contacts.add((await ann.identity.get()).contact)
+    contact = await ann.contacts.add(ben.identity.get().contact)
+    ann.subscribe(lambda _: None)
+    await ann.network.start()
+    while True:
+        await ann.messages.send(contact.address, "x")
 
 
-relay, ann, ben = asyncio.run(start())
-for client in ann, ben:
-    client.subscribe(Listener() if client is ben else type("Idle", (), {"on_event": lambda *_: None})())
-    hw.call(client.handle(), "network.start", "{}")
+def poll():
+    while True:
+        blocking.library.version()
+
+
+ben.subscribe(echo)
+ben.network.start()
+for work in poll, lambda: list(ben.events()), lambda: asyncio.run(chatter()):
+    threading.Thread(target=work, daemon=True).start()
 assert busy.wait(60)
 print("leaving")

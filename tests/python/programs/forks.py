@@ -1,20 +1,20 @@
 """Forks before and after the library has started."""
 
 import asyncio
-import json
 import os
 import sys
 import warnings
 
 import hushwire as hw
+from hushwire import blocking
 
 warnings.simplefilter("ignore", DeprecationWarning)  # newer Pythons warn of forking with threads
 
 
 def create(name):
-    identity = bytes.fromhex(sys.argv[1])
-    params = hw.CreateParams(data_dir=name, relays=["hushwire://127.0.0.1:1"], key=bytes(32), private_key=identity)
-    return asyncio.run(hw.client_create(params))
+    return blocking.Client.create(
+        name, ["hushwire://127.0.0.1:1"], key=bytes(32), private_key=bytes.fromhex(sys.argv[1])
+    )
 
 
 def in_child(work):
@@ -26,19 +26,21 @@ def in_child(work):
 
 
 def misuse():
-    print(json.loads(hw.call(client.handle(), "identity.get", "{}"))["error"]["code"])
-    for attempt in client.identity_get, client.shutdown, hw.library_version:
+    for attempt in client.identity.get, client.close, events.__next__, lambda: asyncio.run(hw.library.version()):
         try:
-            asyncio.run(attempt())
-        except hw.HushwireError.NotAllowed as error:
+            attempt()
+        except hw.NotAllowedError as error:
             print("forked" in error.detail)
 
 
-hw.call(0, "library.version", "{}")
 print("threads:", len(os.listdir("/proc/self/task")))
-in_child(lambda: print("early child:", asyncio.run(create("child").network_status()).state.name))
+in_child(lambda: print("early child:", create("child").network.status().state))
 
 client = create("parent")
+events = client.events()
 in_child(misuse)
-print("parent:", asyncio.run(client.network_status()).state.name)
-print(json.loads(hw.call(0, "client.open", json.dumps({"dataDir": "parent", "password": "x"})))["error"]["code"])
+print("parent:", client.network.status().state)
+try:
+    blocking.Client.open("parent", password="x")
+except hw.HushwireError as error:
+    print(error.code)

@@ -18,8 +18,8 @@ use crate::{
 };
 use types::*;
 
-fn data(bytes: impl Into<Bytes>) -> Data {
-    Data { data: bytes.into() }
+fn data(bytes: impl Into<Bytes>) -> Output {
+    Output { data: bytes.into() }
 }
 
 fn pair((private_key, public_key): (Bytes, Bytes)) -> KeyPair {
@@ -50,39 +50,39 @@ pub(crate) fn verify(params: VerifyParams) -> Result<Validity> {
     })
 }
 
-pub(crate) fn encrypt_rsa(params: PublicKeyParams) -> Result<Data> {
+pub(crate) fn encrypt_rsa(params: PublicKeyParams) -> Result<Output> {
     PublicKey::parse(&params.public_key)?.encrypt(&params.data).map(data)
 }
 
-pub(crate) fn decrypt_rsa(params: PrivateKeyParams) -> Result<Data> {
+pub(crate) fn decrypt_rsa(params: PrivateKeyParams) -> Result<Output> {
     PrivateKey::parse(&params.private_key)?.decrypt(&params.data).map(data)
 }
 
-pub(crate) fn encrypt_aes(params: AesParams) -> Result<Data> {
+pub(crate) fn encrypt_aes(params: AesParams) -> Result<Output> {
     aes::encrypt(params.mode.unwrap_or_default(), &params.key, &params.data).map(data)
 }
 
-pub(crate) fn decrypt_aes(params: AesParams) -> Result<Data> {
+pub(crate) fn decrypt_aes(params: AesParams) -> Result<Output> {
     aes::decrypt(params.mode.unwrap_or_default(), &params.key, &params.data).map(data)
 }
 
-pub(crate) fn encrypt_with_password(params: PasswordParams) -> Result<Data> {
+pub(crate) fn encrypt_with_password(params: PasswordParams) -> Result<Output> {
     aes::encrypt_with_password(params.mode.unwrap_or_default(), &params.password, &params.data).map(data)
 }
 
-pub(crate) fn decrypt_with_password(params: PasswordParams) -> Result<Data> {
+pub(crate) fn decrypt_with_password(params: PasswordParams) -> Result<Output> {
     aes::decrypt_with_password(params.mode.unwrap_or_default(), &params.password, &params.data).map(data)
 }
 
-pub(crate) fn encrypt_chacha(params: ChachaParams) -> Result<Data> {
+pub(crate) fn encrypt_chacha(params: ChachaParams) -> Result<Output> {
     chacha::encrypt_stream(&params.key, &params.data).map(data)
 }
 
-pub(crate) fn decrypt_chacha(params: ChachaParams) -> Result<Data> {
+pub(crate) fn decrypt_chacha(params: ChachaParams) -> Result<Output> {
     chacha::decrypt_stream(&params.key, &params.data).map(data)
 }
 
-pub(crate) fn encrypt_chacha_poly(params: ChachaPolyParams) -> Result<Data> {
+pub(crate) fn encrypt_chacha_poly(params: ChachaPolyParams) -> Result<Output> {
     chacha::encrypt(
         &sized(&params.key, "key")?,
         &sized(&params.nonce, "nonce")?,
@@ -92,7 +92,7 @@ pub(crate) fn encrypt_chacha_poly(params: ChachaPolyParams) -> Result<Data> {
     .map(data)
 }
 
-pub(crate) fn decrypt_chacha_poly(params: ChachaPolyParams) -> Result<Data> {
+pub(crate) fn decrypt_chacha_poly(params: ChachaPolyParams) -> Result<Output> {
     chacha::decrypt(
         &sized(&params.key, "key")?,
         &sized(&params.nonce, "nonce")?,
@@ -113,31 +113,31 @@ fn spixi(params: &SpixiParams) -> Result<(SessionKeys, Option<&[u8]>)> {
     }
 }
 
-pub(crate) fn encrypt_spixi(params: SpixiParams) -> Result<Data> {
+pub(crate) fn encrypt_spixi(params: SpixiParams) -> Result<Output> {
     match spixi(&params)? {
         (keys, Some(aad)) => encryption::encrypt_spixi2(&keys, aad, &params.data).map(data),
         (keys, None) => keys.encrypt_legacy(&params.data).map(data),
     }
 }
 
-pub(crate) fn decrypt_spixi(params: SpixiParams) -> Result<Data> {
+pub(crate) fn decrypt_spixi(params: SpixiParams) -> Result<Output> {
     match spixi(&params)? {
         (keys, Some(aad)) => encryption::decrypt_spixi2(&keys, aad, &params.data).map(data),
         (keys, None) => keys.decrypt_legacy(&params.data).map(data),
     }
 }
 
-pub(crate) fn encrypt_rsa2(params: EncryptRsa2Params) -> Result<Data> {
+pub(crate) fn encrypt_rsa2(params: EncryptRsa2Params) -> Result<Output> {
     encryption::encrypt_rsa2(&PublicKey::parse(&params.public_key)?, &params.aad.unwrap_or_default(), &params.data)
         .map(data)
 }
 
-pub(crate) fn decrypt_rsa2(params: DecryptRsa2Params) -> Result<Data> {
+pub(crate) fn decrypt_rsa2(params: DecryptRsa2Params) -> Result<Output> {
     encryption::decrypt_rsa2(&PrivateKey::parse(&params.private_key)?, &params.aad.unwrap_or_default(), &params.data)
         .map(data)
 }
 
-pub(crate) fn hash(params: HashParams) -> Result<Data> {
+pub(crate) fn hash(params: HashParams) -> Result<Output> {
     let input = &params.data[..];
     let mut digest = match params.algorithm {
         HashAlgorithm::Sha256 => sha2::Sha256::digest(input).to_vec(),
@@ -158,12 +158,12 @@ pub(crate) fn hash(params: HashParams) -> Result<Data> {
     Ok(data(digest))
 }
 
-pub(crate) fn merkle_root(params: MerkleRootParams) -> Result<Data> {
+pub(crate) fn merkle_root(params: MerkleRootParams) -> Result<Output> {
     let leaves = params.leaves.iter().map(|leaf| leaf.to_vec()).collect();
     hash::merkle_root(leaves).map(data).ok_or_else(|| Error::invalid("leaves is empty, and no leaves have no root"))
 }
 
-pub(crate) fn derive_key(params: DeriveKeyParams) -> Result<Data> {
+pub(crate) fn derive_key(params: DeriveKeyParams) -> Result<Output> {
     let length = params.length as usize;
     if length > hash::HKDF_MAX_BYTES {
         return Err(Error::too_large("length", length, hash::HKDF_MAX_BYTES));
@@ -177,7 +177,7 @@ pub(crate) fn generate_ecdh_keys() -> Result<KeyPair> {
     Ok(pair(exchange::ecdh_keys()))
 }
 
-pub(crate) fn ecdh(params: EcdhParams) -> Result<Data> {
+pub(crate) fn ecdh(params: EcdhParams) -> Result<Output> {
     exchange::ecdh(&params.private_key, &params.public_key).map(data)
 }
 
@@ -189,6 +189,6 @@ pub(crate) fn encapsulate(params: EncapsulateParams) -> Result<Encapsulated> {
     exchange::encapsulate(&params.public_key).map(|(ciphertext, secret)| Encapsulated { ciphertext, secret })
 }
 
-pub(crate) fn decapsulate(params: PrivateKeyParams) -> Result<Data> {
+pub(crate) fn decapsulate(params: PrivateKeyParams) -> Result<Output> {
     exchange::decapsulate(&params.private_key, &params.data).map(data)
 }

@@ -69,7 +69,7 @@ record! {
 
 record! {
     /// The bytes that an operation gives.
-    pub struct Data {
+    pub struct Output {
         /// The ciphertext, plaintext, hash or key.
         data: Bytes,
     }

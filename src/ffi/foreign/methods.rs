@@ -1,0 +1,88 @@
+//! The objects and their typed methods, made from the table. An object's plain getters become
+//! properties in the packages.
+
+use std::sync::Arc;
+
+use super::{Cancellation, CoreError, exported};
+use crate::{
+    api::{
+        handles::{self, ClientHandle, RelayHandle, Track},
+        table::operations,
+    },
+    *,
+};
+
+/// An open account. It closes in the background when the last reference goes.
+#[derive(uniffi::Object)]
+pub struct Client(ClientHandle);
+
+/// A running relay. It stops in the background when the last reference goes.
+#[derive(uniffi::Object)]
+pub struct Relay(RelayHandle);
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        handles::forget(self.0.handle);
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        handles::forget(self.0.handle);
+    }
+}
+
+#[uniffi::export]
+impl Client {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+}
+
+#[uniffi::export]
+impl Relay {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+
+    /// The URL that clients use. The same folder, host and port give the same URL.
+    pub fn url(&self) -> String {
+        self.0.url.clone()
+    }
+}
+
+macro_rules! exports {
+    (
+        library { $($(#[doc = $library_doc:literal])+ $_1:literal $function:ident($($library_params:ident)?) -> $library_result:ty = $_2:ident $_3:path;)* }
+        openers { $($(#[doc = $opener_doc:literal])+ $_4:literal $opener:ident($opener_params:ident) -> $object:ident = $_5:ident $_6:path;)* }
+        client { $($(#[doc = $client_doc:literal])+ $_7:literal $method:ident($($client_params:ident)?) -> $client_result:ty = $_8:ident $_9:path;)* }
+    ) => {
+        $(
+            $(#[doc = $library_doc])+
+            #[uniffi::export(default(cancellation = None))]
+            pub async fn $function($(params: $library_params,)? cancellation: Option<Arc<Cancellation>>) -> Result<$library_result, CoreError> {
+                exported(cancellation, crate::$function($(std::convert::identity::<$library_params>(params))?)).await
+            }
+        )*
+        $(
+            $(#[doc = $opener_doc])+
+            #[uniffi::export(default(cancellation = None))]
+            pub async fn $opener(params: $opener_params, cancellation: Option<Arc<Cancellation>>) -> Result<$object, CoreError> {
+                Ok($object(exported(cancellation, crate::$opener(params)).await?.track()))
+            }
+        )*
+        #[uniffi::export]
+        impl Client {$(
+            $(#[doc = $client_doc])+
+            #[uniffi::method(default(cancellation = None))]
+            pub async fn $method(&self, $(params: $client_params,)? cancellation: Option<Arc<Cancellation>>) -> Result<$client_result, CoreError> {
+                let open = handles::client(self.0.handle)?;
+                exported(cancellation, open.client.$method($(std::convert::identity::<$client_params>(params))?)).await
+            }
+        )*}
+    };
+}
+
+operations!(exports);
