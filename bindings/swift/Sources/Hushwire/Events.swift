@@ -1,0 +1,56 @@
+import HushwireCore
+
+extension Client {
+    /// Every event from the oldest that nobody has read. It ends when the client is closed or the task is cancelled,
+    /// and cancelling loses no event.
+    public func events() -> AsyncStream<Event> {
+        guard let queue = try? EventQueue.unread(client: core) else { return AsyncStream { $0.finish() } }
+        return AsyncStream {
+            while !Task.isCancelled {
+                if let event = try? queue.take() { return Event(event) }
+                guard (try? await perform { try await queue.ready(cancellation: $0) }) == true else { break }
+            }
+            return nil
+        }
+    }
+
+    /// Gives each event from now on to `listener`, one at a time, on a thread of its own. What it throws is ignored.
+    @discardableResult
+    public func subscribe(_ listener: @escaping @Sendable (Event) throws -> Void) throws -> Subscription {
+        try Subscription(to: handle, listener)
+    }
+}
+
+extension Library {
+    /// Gives each line of the library's log from now on to `listener`, on a thread of its own.
+    @discardableResult
+    public static func subscribe(_ listener: @escaping @Sendable (Event) throws -> Void) throws -> Subscription {
+        try Subscription(to: 0, listener)
+    }
+}
+
+/// A listener's subscription. It lasts until it is closed, or its client is.
+public struct Subscription: Sendable {
+    private let handle: UInt64
+
+    fileprivate init(to source: UInt64, _ listener: @escaping @Sendable (Event) throws -> Void) throws {
+        do {
+            handle = try HushwireCore.subscribe(handle: source, listener: Listener(listener))
+        } catch CoreError.Failed(let failure) {
+            throw HushwireError(failure)
+        }
+    }
+
+    /// Starts no further call of the listener. It does not wait, and a listener may call it.
+    public func close() {
+        try? shutdownBlocking(handle: handle)
+    }
+}
+
+private final class Listener: EventListener {
+    let body: @Sendable (Event) throws -> Void
+
+    init(_ body: @escaping @Sendable (Event) throws -> Void) { self.body = body }
+
+    func onEvent(event: HushwireCore.Event) { try? body(Event(event)) }
+}
