@@ -31,6 +31,7 @@ enum Command {
         language: Language,
         #[arg(long, short)]
         out_dir: Utf8PathBuf,
+        /// Ignored: the crate's uniffi.toml is always read.
         #[arg(long, short)]
         config: Option<Utf8PathBuf>,
         #[arg(long, hide = true)]
@@ -66,7 +67,7 @@ fn write(file: &Utf8Path, text: &str) -> Result<()> {
 
 fn main() -> Result<()> {
     match Command::parse() {
-        Command::Generate { source, language, out_dir, config, .. } => {
+        Command::Generate { source, language, out_dir, .. } => {
             let language = match language {
                 Language::Kotlin => TargetLanguage::Kotlin,
                 Language::Python => TargetLanguage::Python,
@@ -76,7 +77,6 @@ fn main() -> Result<()> {
                 languages: vec![language],
                 source,
                 out_dir,
-                config_override: config,
                 metadata_no_deps: true,
                 ..GenerateOptions::default()
             })
