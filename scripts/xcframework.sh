@@ -55,6 +55,7 @@ framework() {
         inside=Versions/A/
         mkdir -p "$bundle/${inside}Resources"
         info_plist MacOSX LSMinimumSystemVersion "$MACOSX_DEPLOYMENT_TARGET" >"$bundle/${inside}Resources/Info.plist"
+        cp bindings/swift/PrivacyInfo.xcprivacy "$bundle/${inside}Resources/"
         ln -s A "$bundle/Versions/Current"
         for part in HushwireFFI Headers Modules Resources; do
             ln -s "Versions/Current/$part" "$bundle/$part"
@@ -62,6 +63,7 @@ framework() {
     else
         mkdir -p "$bundle"
         info_plist "$platform" MinimumOSVersion "$IPHONEOS_DEPLOYMENT_TARGET" >"$bundle/Info.plist"
+        cp bindings/swift/PrivacyInfo.xcprivacy "$bundle/"
     fi
 
     local binary=$bundle/${inside}HushwireFFI

@@ -39,15 +39,15 @@ macro_rules! dispatch {
     ) => {
         fn prepare(handle: u64, method: &str, json: &str) -> Result<Call> {
             runtime::check_process()?;
+            if method == CLOSE {
+                let close = move || handles::close(handle);
+                return Ok(bind!(json, [close]()));
+            }
             let object = if handle == LIBRARY { None } else { Some(handles::get(handle)?) };
             Ok(match (method, object) {
                 $(($library_name, None) => bind!(json, [$function] $library_params),)*
                 $(($opener_name, None) => bind!(json, [$opener] $opener_params .track()),)*
                 $(($client_name, Some(Object::Client(open))) => bind!(json, [open.client.$method] $client_params),)*
-                (CLOSE, _) => {
-                    let close = move || handles::close(handle);
-                    bind!(json, [close]())
-                }
                 ($($library_name)|* | $($opener_name)|*, _) => return Err(unknown(method, "call it on handle 0")),
                 ($($client_name)|*, _) => return Err(unknown(method, "call it on a client's handle")),
                 _ => return Err(unknown(method, "`library.schema` lists the methods")),

@@ -1,7 +1,11 @@
 //! The live objects that hosts know by number. A number is never used twice, so a stale one is an
 //! error and never somebody else's object.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, btree_map::Entry},
+    sync::Arc,
+    time::Duration,
+};
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -36,8 +40,13 @@ pub(crate) struct OpenClient {
 pub(super) enum Object {
     Client(Arc<OpenClient>),
     Relay(Arc<Relay>),
-    Subscription { stop: CancellationToken, thread: TaskTracker },
+    Subscription {
+        stop: CancellationToken,
+        thread: TaskTracker,
+    },
     Call(CancellationToken),
+    /// A client or a relay that has not let go of its folder yet. It can only be closed again.
+    Closing(CancellationToken),
 }
 
 /// A tracker whose `wait` ends whenever it has no threads left.
@@ -60,12 +69,8 @@ pub(super) fn insert(object: Object) -> u64 {
 
 pub(super) fn get(handle: u64) -> Result<Object> {
     runtime::check_process()?;
-    HANDLES.lock().1.get(&handle).cloned().ok_or_else(|| stale(handle))
-}
-
-fn remove(handle: u64) -> Result<Object> {
-    runtime::check_process()?;
-    HANDLES.lock().1.remove(&handle).ok_or_else(|| stale(handle))
+    let open = HANDLES.lock().1.get(&handle).filter(|object| !matches!(object, Object::Closing(_))).cloned();
+    open.ok_or_else(|| stale(handle))
 }
 
 pub(crate) fn client(handle: u64) -> Result<Arc<OpenClient>> {
@@ -77,7 +82,10 @@ pub(crate) fn client(handle: u64) -> Result<Arc<OpenClient>> {
 
 /// Lets go of a handle without waiting. A client or a relay closes once its last call has ended.
 pub(crate) fn forget(handle: u64) {
-    let _ = remove(handle);
+    if runtime::check_process().is_ok() {
+        let object = HANDLES.lock().1.remove(&handle);
+        drop(object);
+    }
 }
 
 pub(crate) fn cancel(handle: u64) {
@@ -100,24 +108,53 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
     if handle == LIBRARY {
         return Err(Error::new(ErrorCode::InvalidHandle, "handle 0 is the library and cannot be closed"));
     }
-    Ok(match remove(handle)? {
+    runtime::check_process()?;
+    let closed = CancellationToken::new();
+    let object = match HANDLES.lock().1.entry(handle) {
+        Entry::Vacant(_) => return Err(stale(handle)),
+        Entry::Occupied(mut entry) => match entry.get() {
+            Object::Client(_) | Object::Relay(_) => entry.insert(Object::Closing(closed.clone())),
+            Object::Closing(_) => entry.get().clone(),
+            Object::Subscription { .. } | Object::Call(_) => entry.remove(),
+        },
+    };
+    Ok(match object {
         Object::Client(open) => {
-            open.client.shutdown().await;
-            open.listeners.clone()
+            let listeners = open.listeners.clone();
+            finish(handle, closed, async move { open.client.shutdown().await }).await?;
+            listeners
+        }
+        Object::Relay(relay) => {
+            finish(handle, closed, async move { relay.shutdown().await }).await?;
+            tracker()
+        }
+        Object::Closing(closed) => {
+            closed.cancelled().await;
+            tracker()
         }
         Object::Subscription { stop, thread } => {
             stop.cancel();
             thread
-        }
-        Object::Relay(relay) => {
-            relay.shutdown().await;
-            tracker()
         }
         Object::Call(call) => {
             call.cancel();
             tracker()
         }
     })
+}
+
+/// Runs `shutdown` as a task, so that it goes on for other closers if this one is cancelled.
+async fn finish(
+    handle: u64,
+    closed: CancellationToken,
+    shutdown: impl Future<Output = ()> + Send + 'static,
+) -> Result<()> {
+    let task = runtime::get()?.spawn(async move {
+        let _closed = closed.drop_guard();
+        shutdown.await;
+        forget(handle);
+    });
+    task.await.map_err(|_| Error::internal("closing panicked"))
 }
 
 /// An object that an operation opens, and that JSON shows by its handle.

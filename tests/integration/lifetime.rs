@@ -201,3 +201,18 @@ fn a_client_and_a_relay_can_be_dropped_on_any_thread() {
         }
     }
 }
+
+#[test]
+fn a_second_close_also_waits_until_the_folder_is_free() {
+    let mut ann = User::offline(4, "hushwire://127.0.0.1:1");
+    // Hashing the new password keeps the client busy, so the first close is still waiting.
+    let slow = json!({"key": store_key(), "newPassword": "word"});
+    let _changed = call_async(ann.handle, "client.changePassword", slow);
+    let (first, _reply) = call_async(ann.handle, "handle.close", json!({}));
+    hushwire_cancel(first);
+    assert_eq!(error(ann.handle, "identity.get", json!({}))["code"], "invalid_handle");
+
+    call(ann.handle, "handle.close", json!({}));
+    ann.handle =
+        ok(0, "client.open", json!({"dataDir": ann.dir.path(), "password": "word"}))["handle"].as_u64().unwrap();
+}

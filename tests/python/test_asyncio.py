@@ -7,12 +7,14 @@ import functools
 import json
 import pickle
 import random
+import time
 
 import hushwire as hw
 import pytest
 
 KEY = bytes(32)
 PATIENCE = 60
+NOWHERE = ["hushwire://127.0.0.1:1"]
 
 
 async def until(client, kind):
@@ -86,6 +88,7 @@ def test_errors_are_typed(converse, tmp_path):
         with pytest.raises(hw.BusyError, match="already open") as busy:
             await hw.Client.open(tmp_path / "ann", key=KEY)
         copy = pickle.loads(pickle.dumps(busy.value))
+        assert copy == busy.value
         assert (copy.code, copy.retryable, copy.detail) == (hw.ErrorCode.BUSY, True, str(busy.value))
 
         await ann.close()
@@ -114,8 +117,7 @@ def test_a_wrong_argument_is_named(mistake, error, text):
 
 def test_cancelling_a_task_cancels_the_call(tmp_path, identities):
     async def scenario():
-        relays = ["hushwire://127.0.0.1:1"]
-        async with await hw.Client.create(tmp_path, relays, key=KEY, private_key=identities[0]) as client:
+        async with await hw.Client.create(tmp_path, NOWHERE, key=KEY, private_key=identities[0]) as client:
             # The network runs for as long as a fetch is waiting.
             fetch = asyncio.create_task(client.network.fetch(10**9))
             await asyncio.sleep(0)
@@ -125,6 +127,25 @@ def test_cancelling_a_task_cancels_the_call(tmp_path, identities):
                 await fetch
             while (await client.network.status()).state != "stopped":
                 pass
+
+    asyncio.run(asyncio.wait_for(scenario(), PATIENCE))
+
+
+@pytest.mark.parametrize("turns", range(10))
+def test_a_client_that_opens_as_its_task_is_cancelled_is_closed(tmp_path, identities, turns):
+    async def scenario():
+        await (await hw.Client.create(tmp_path, NOWHERE, key=KEY, private_key=identities[0])).close()
+        opening = asyncio.create_task(hw.Client.open(tmp_path, key=KEY))
+        for _ in range(turns):
+            await asyncio.sleep(0)
+            time.sleep(0.02)
+        opening.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await (await opening).close()
+        del opening
+        while True:
+            with contextlib.suppress(hw.BusyError):
+                return await (await hw.Client.open(tmp_path, key=KEY)).close()
 
     asyncio.run(asyncio.wait_for(scenario(), PATIENCE))
 
@@ -180,14 +201,16 @@ def test_a_listener_may_throw_call_the_client_and_unsubscribe(converse, caplog):
                 heard.append(event.message.text)
                 if event.message.text == "throw":
                     raise ValueError("on purpose")
+                if event.message.text == "cancel":
+                    raise asyncio.CancelledError
                 subscription.close()
                 await ben.messages.send(event.message.conversation, "from inside")
 
         subscription = ben.subscribe(listener)
-        await asyncio.gather(*map(send, ["throw", "answer", "unheard"]))
+        await asyncio.gather(*map(send, ["throw", "cancel", "answer", "unheard"]))
         assert (await receive(ann)).text == "from inside"
-        assert [(await receive(ben)).text for _ in range(3)] == ["throw", "answer", "unheard"]
-        assert heard == ["throw", "answer"]
+        assert [(await receive(ben)).text for _ in range(4)] == ["throw", "cancel", "answer", "unheard"]
+        assert heard == ["throw", "cancel", "answer"]
 
     converse(scenario)
     assert [str(record.exc_info[1]) for record in caplog.records] == ["on purpose"]

@@ -1,7 +1,7 @@
 //! The API as the packages show it. The schema gives the methods and their JSON names; UniFFI's
 //! metadata in the library gives the types, with their fields in the order of declaration.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use camino::Utf8Path;
 use heck::{ToLowerCamelCase, ToSnakeCase};
 use serde::Serialize;
@@ -18,6 +18,9 @@ const LIBRARY: &str = "Library";
 
 /// The packages do these in their own ways: with streams, with an exit hook, and with `close`.
 const HAND_WRITTEN: [&str; 3] = ["events.next", "library.stopCallbacks", "handle.close"];
+
+/// An app calls this when its time is up, and so often from a task that is cancelled already.
+const UNCANCELLABLE: &str = "client.suspend";
 
 #[derive(Serialize)]
 pub struct Api {
@@ -61,6 +64,7 @@ struct Method {
     record: Option<String>,
     params: Vec<Field>,
     result: Option<Type>,
+    cancellable: bool,
 }
 
 impl Method {
@@ -80,6 +84,7 @@ impl Method {
             record: record.map(|record| record.name().into()),
             params: types.fields(core, record.map_or(&[], |record| record.fields()), Flow::In)?,
             result: result.map(|result| types.describe(core, result, Flow::Out)).transpose()?,
+            cancellable: json != UNCANCELLABLE,
             json,
             handle,
         })
@@ -106,13 +111,20 @@ fn signature<'a>(
 }
 
 impl Owner {
-    /// An object's getters are its methods that neither wait nor fail.
+    /// An object's getters are its methods that neither wait nor fail. Each field of its JSON form must have one.
     fn of(core: &ComponentInterface, name: &str, types: &mut Types) -> Result<Self> {
         let object = core.get_object_definition(name).with_context(|| format!("no object {name}"))?;
         let mut properties = Vec::new();
         for getter in object.methods().into_iter().filter(|method| !method.throws() && method.name() != "number") {
             let kind = getter.return_type().with_context(|| format!("{} gives nothing", getter.name()))?;
             properties.push(Field::new(getter.name(), getter.docstring(), types.describe(core, kind, Flow::Out)?));
+        }
+        for field in types.json_fields(&format!("{name}Handle")).filter(|field| *field != "handle") {
+            let getter = field.to_snake_case();
+            ensure!(
+                object.methods().iter().any(|method| method.name() == getter),
+                "{name} lacks the getter `{getter}`"
+            );
         }
         Ok(Self { name: name.into(), doc: words(object.docstring()), properties, ..Self::default() })
     }

@@ -98,6 +98,10 @@ impl Types {
         self.objects.clone()
     }
 
+    pub fn json_fields(&self, record: &str) -> impl Iterator<Item = &String> {
+        self.schemas[record]["properties"].as_object().into_iter().flat_map(|fields| fields.keys())
+    }
+
     pub fn fields(&mut self, core: &ComponentInterface, fields: &[interface::Field], flow: Flow) -> Result<Vec<Field>> {
         let describe = |field: &interface::Field| {
             let r#type = self.describe(core, &field.as_type(), flow).with_context(|| field.name().to_owned())?;

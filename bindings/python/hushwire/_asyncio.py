@@ -54,7 +54,7 @@ class Client(_handles.AsyncClient):
             key=None if key is None else _values.binary("key", key),
             private_key=None if private_key is None else _values.binary("private_key", private_key),
         )
-        _result = await _calls.call(_core.client_create, _params)
+        _result = await _calls.opening(lambda stop: _core.client_create(_params, stop))
         return Client(_result)
 
     @staticmethod
@@ -76,7 +76,7 @@ class Client(_handles.AsyncClient):
             password=None if password is None else _values.text("password", password),
             key=None if key is None else _values.binary("key", key),
         )
-        _result = await _calls.call(_core.client_open, _params)
+        _result = await _calls.opening(lambda stop: _core.client_open(_params, stop))
         return Client(_result)
 
     async def change_password(
@@ -518,6 +518,8 @@ class Relay(_handles.AsyncHandle):
     def __init__(self, core: _core.Relay) -> None:
         super().__init__(core.number())
         self._core = core
+        self.ixian_urls: list[str] = core.ixian_urls()
+        """The URLs of its listeners for Ixian clients. This version has none."""
         self.url: str = core.url()
         """The URL that clients use. The same folder, host and port give the same URL."""
 
@@ -558,7 +560,7 @@ class Relay(_handles.AsyncHandle):
             stranger_bytes=None if stranger_bytes is None else _values.integer("stranger_bytes", stranger_bytes, 64),
             relay_bytes=None if relay_bytes is None else _values.integer("relay_bytes", relay_bytes, 64),
         )
-        _result = await _calls.call(_core.relay_start, _params)
+        _result = await _calls.opening(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)
 
 

@@ -43,6 +43,19 @@ async def call(function: Callable[P, Awaitable[T]], *args: P.args, **kwargs: P.k
         raise HushwireError._lift(error.failure) from None
 
 
+async def opening(start: Callable[[_core.Cancellation], Awaitable[T]]) -> T:
+    """UniFFI leaks an object whose call is cancelled just as it completes, so this call runs on to its end."""
+    stop = _core.Cancellation()
+    task = asyncio.create_task(call(start, stop))
+    task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())  # or asyncio logs a late error
+    try:
+        await asyncio.wait([task])
+        return task.result()
+    finally:
+        stop.cancel()
+        del task  # a late object closes when it is let go, and a traceback would keep it
+
+
 class _Background:
     """The event loop behind the blocking calls. A thread that waits inside the library could not be interrupted."""
 
@@ -58,7 +71,6 @@ class _Background:
             task.cancel()
         # One more task, so that the loop also runs until those that had finished have told their callers.
         self.loop.run_until_complete(asyncio.wait([*tasks, self.loop.create_task(asyncio.sleep(0))]))
-        self.loop.close()
 
     def submit(self, start: Callable[[], Awaitable[T]]) -> concurrent.futures.Future[T]:
         async def work() -> T:
@@ -83,14 +95,15 @@ class _Background:
 _background = _Background()
 
 
-def wait(function: Callable[P, Awaitable[T]], *args: P.args, **kwargs: P.kwargs) -> T:
-    future = _background.submit(lambda: function(*args, **kwargs))
+def wait(start: Callable[[_core.Cancellation], Awaitable[T]]) -> T:
+    stop = _core.Cancellation()
     try:
-        return now(future.result)
+        return now(_background.submit(lambda: start(stop)).result)
     except concurrent.futures.CancelledError:
         _refuse()
-    finally:
-        future.cancel()
+    except BaseException:
+        stop.cancel()
+        raise
 
 
 @atexit.register
@@ -98,6 +111,8 @@ def _exit() -> None:
     """A library thread that calls into an interpreter which is shutting down would abort the process."""
     _background.stop()
     _core.call(0, "library.stopCallbacks", "{}")
+    if _background.loop:  # only now, since a callback may have been on its way to it
+        _background.loop.close()
 
 
 def _forget_threads() -> None:

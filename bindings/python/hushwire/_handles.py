@@ -19,14 +19,14 @@ _pumps: set[asyncio.Task[None]] = set()  # an event loop holds its tasks only we
 
 
 class Subscription:
-    """A listener's subscription. It lasts until it is closed, or its client is."""
+    """A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client."""
 
     def __init__(self, end: Callable[[], None]) -> None:
         self._end = end
         self._closed = False
 
     def close(self) -> None:
-        """Starts no further call of the listener. It does not wait, and a listener may call it."""
+        """Ends it without waiting, so an event that is being handed over may still arrive. A listener may call it."""
         self._closed = True
         self._end()
 
@@ -73,7 +73,7 @@ class _AsyncStream(_Stream, AsyncIterator[Event]):
 class _BlockingStream(_Stream, Iterator[Event]):
     def __next__(self) -> Event:
         while (event := _calls.now(self.queue.take)) is None:
-            if not _calls.wait(self.queue.ready, self.timeout_ms):
+            if not _calls.wait(lambda stop: self.queue.ready(self.timeout_ms, stop)):
                 raise StopIteration
         return Event._lift(event)
 
@@ -93,7 +93,7 @@ class _Blocking:
     def call(self, method: str, params_json: str = "{}") -> str:
         """Calls a method by its JSON name. The reply is `{"result": …}` or `{"error": …}`."""
         method, params_json = _values.text("method", method), _values.text("params_json", params_json)
-        return _calls.wait(_core.call_async, self.handle, method, params_json)
+        return _calls.wait(lambda stop: _core.call_async(self.handle, method, params_json, stop))
 
 
 class _Log:
@@ -162,7 +162,10 @@ class AsyncClient(AsyncHandle):
                 while await _calls.call(queue.ready, None, stop) and not subscription._closed:
                     try:
                         if inspect.isawaitable(result := listener(Event._lift(queue.take()))):
-                            await result
+                            # As a task, so that its cancellation is not taken for ours.
+                            await asyncio.wait([running := asyncio.ensure_future(result)])
+                            if not running.cancelled():
+                                running.result()
                     except Exception:
                         _log.exception("a listener raised an exception")
 

@@ -244,6 +244,12 @@ class HushwireError(Exception):
         self.retryable = retryable
         """Whether the same call may succeed later."""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.detail == other.detail
+
+    def __hash__(self) -> int:
+        return hash(self.detail)
+
     @staticmethod
     def _lift(core: _core.Failure) -> HushwireError:
         return _ERRORS[core.code.name](core.detail, core.retryable)

@@ -54,7 +54,7 @@ class Client(_handles.BlockingClient):
             key=None if key is None else _values.binary("key", key),
             private_key=None if private_key is None else _values.binary("private_key", private_key),
         )
-        _result = _calls.wait(_core.client_create, _params)
+        _result = _calls.wait(lambda stop: _core.client_create(_params, stop))
         return Client(_result)
 
     @staticmethod
@@ -76,7 +76,7 @@ class Client(_handles.BlockingClient):
             password=None if password is None else _values.text("password", password),
             key=None if key is None else _values.binary("key", key),
         )
-        _result = _calls.wait(_core.client_open, _params)
+        _result = _calls.wait(lambda stop: _core.client_open(_params, stop))
         return Client(_result)
 
     def change_password(
@@ -101,7 +101,7 @@ class Client(_handles.BlockingClient):
             new_password=None if new_password is None else _values.text("new_password", new_password),
             new_key=None if new_key is None else _values.binary("new_key", new_key),
         )
-        _calls.wait(self._core.client_change_password, _params)
+        _calls.wait(lambda stop: self._core.client_change_password(_params, stop))
 
     def suspend(
         self,
@@ -169,7 +169,7 @@ class ClientNetwork:
         _params = _core.WaitParams(
             timeout_ms=_values.integer("timeout_ms", timeout_ms, 64),
         )
-        _calls.wait(self._core.network_wait_ready, _params)
+        _calls.wait(lambda stop: self._core.network_wait_ready(_params, stop))
 
     def changed(
         self,
@@ -189,7 +189,7 @@ class ClientNetwork:
         _params = _core.WaitParams(
             timeout_ms=_values.integer("timeout_ms", timeout_ms, 64),
         )
-        _result = _calls.wait(self._core.network_fetch, _params)
+        _result = _calls.wait(lambda stop: self._core.network_fetch(_params, stop))
         return _types.Fetched._lift(_result)
 
     def configure(
@@ -208,7 +208,7 @@ class ClientNetwork:
             keep_alive_ms=None if keep_alive_ms is None else _values.integer("keep_alive_ms", keep_alive_ms, 64),
             timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
         )
-        _calls.wait(self._core.network_configure, _params)
+        _calls.wait(lambda stop: self._core.network_configure(_params, stop))
 
 
 class ClientContacts:
@@ -229,7 +229,7 @@ class ClientContacts:
         _params = _core.AddContactParams(
             contact=_values.text("contact", contact),
         )
-        _result = _calls.wait(self._core.contacts_add, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_add(_params, stop))
         return _types.Contact._lift(_result)
 
     def accept(
@@ -244,7 +244,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _result = _calls.wait(self._core.contacts_accept, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_accept(_params, stop))
         return _types.Contact._lift(_result)
 
     def decline(
@@ -259,7 +259,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _calls.wait(self._core.contacts_decline, _params)
+        _calls.wait(lambda stop: self._core.contacts_decline(_params, stop))
 
     def block(
         self,
@@ -273,7 +273,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _result = _calls.wait(self._core.contacts_block, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_block(_params, stop))
         return _types.Contact._lift(_result)
 
     def unblock(
@@ -288,7 +288,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _calls.wait(self._core.contacts_unblock, _params)
+        _calls.wait(lambda stop: self._core.contacts_unblock(_params, stop))
 
     def remove(
         self,
@@ -306,7 +306,7 @@ class ClientContacts:
             address=_values.text("address", address),
             delete_history=_values.instance("delete_history", delete_history, bool),
         )
-        _calls.wait(self._core.contacts_remove, _params)
+        _calls.wait(lambda stop: self._core.contacts_remove(_params, stop))
 
     def reset(
         self,
@@ -320,7 +320,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _result = _calls.wait(self._core.contacts_reset, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_reset(_params, stop))
         return _types.Contact._lift(_result)
 
     def get(
@@ -335,7 +335,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _result = _calls.wait(self._core.contacts_get, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_get(_params, stop))
         return _types.Contact._lift(_result)
 
     def list(
@@ -351,7 +351,7 @@ class ClientContacts:
         _params = _core.ListContactsParams(
             state=None if state is None else _core.ContactState[_values.member("state", state, _types.ContactState)],
         )
-        _result = _calls.wait(self._core.contacts_list, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_list(_params, stop))
         return _types.Contacts._lift(_result)
 
     def safety_number(
@@ -366,7 +366,7 @@ class ClientContacts:
         _params = _core.ContactParams(
             address=_values.text("address", address),
         )
-        _result = _calls.wait(self._core.contacts_safety_number, _params)
+        _result = _calls.wait(lambda stop: self._core.contacts_safety_number(_params, stop))
         return _types.SafetyNumber._lift(_result)
 
 
@@ -401,7 +401,7 @@ class ClientMessages:
             subchannel=None if subchannel is None else _values.integer("subchannel", subchannel, 32, signed=True),
             idempotency_key=None if idempotency_key is None else _values.text("idempotency_key", idempotency_key),
         )
-        _result = _calls.wait(self._core.messages_send, _params)
+        _result = _calls.wait(lambda stop: self._core.messages_send(_params, stop))
         return _types.Queued._lift(_result)
 
     def get(
@@ -419,7 +419,7 @@ class ClientMessages:
             conversation=_values.text("conversation", conversation),
             id=_values.text("id", id),
         )
-        _result = _calls.wait(self._core.messages_get, _params)
+        _result = _calls.wait(lambda stop: self._core.messages_get(_params, stop))
         return _types.Message._lift(_result)
 
     def list(
@@ -447,7 +447,7 @@ class ClientMessages:
             changed_after=None if changed_after is None else _values.integer("changed_after", changed_after, 64),
             limit=None if limit is None else _values.integer("limit", limit, 32),
         )
-        _result = _calls.wait(self._core.messages_list, _params)
+        _result = _calls.wait(lambda stop: self._core.messages_list(_params, stop))
         return _types.Messages._lift(_result)
 
     def mark_read(
@@ -466,7 +466,7 @@ class ClientMessages:
             conversation=_values.text("conversation", conversation),
             up_to=None if up_to is None else _values.integer("up_to", up_to, 64),
         )
-        _calls.wait(self._core.messages_mark_read, _params)
+        _calls.wait(lambda stop: self._core.messages_mark_read(_params, stop))
 
     def delete_for_me(
         self,
@@ -483,7 +483,7 @@ class ClientMessages:
             conversation=_values.text("conversation", conversation),
             id=_values.text("id", id),
         )
-        _calls.wait(self._core.messages_delete_for_me, _params)
+        _calls.wait(lambda stop: self._core.messages_delete_for_me(_params, stop))
 
 
 class ClientConversations:
@@ -508,7 +508,7 @@ class ClientConversations:
             before=None if before is None else _values.integer("before", before, 64),
             limit=None if limit is None else _values.integer("limit", limit, 32),
         )
-        _result = _calls.wait(self._core.conversations_list, _params)
+        _result = _calls.wait(lambda stop: self._core.conversations_list(_params, stop))
         return _types.Conversations._lift(_result)
 
 
@@ -518,6 +518,8 @@ class Relay(_handles.BlockingHandle):
     def __init__(self, core: _core.Relay) -> None:
         super().__init__(core.number())
         self._core = core
+        self.ixian_urls: list[str] = core.ixian_urls()
+        """The URLs of its listeners for Ixian clients. This version has none."""
         self.url: str = core.url()
         """The URL that clients use. The same folder, host and port give the same URL."""
 
@@ -558,7 +560,7 @@ class Relay(_handles.BlockingHandle):
             stranger_bytes=None if stranger_bytes is None else _values.integer("stranger_bytes", stranger_bytes, 64),
             relay_bytes=None if relay_bytes is None else _values.integer("relay_bytes", relay_bytes, 64),
         )
-        _result = _calls.wait(_core.relay_start, _params)
+        _result = _calls.wait(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)
 
 
@@ -598,7 +600,7 @@ class Library(_handles.BlockingLibrary):
         _params = _core.LogLevelParams(
             level=_core.LogLevel[_values.member("level", level, _types.LogLevel)],
         )
-        _calls.wait(_core.library_set_log_level, _params)
+        _calls.wait(lambda stop: _core.library_set_log_level(_params, stop))
 
 
 class LibraryAddress:
@@ -616,7 +618,7 @@ class LibraryAddress:
         _params = _core.ParseAddressParams(
             text=_values.text("text", text),
         )
-        _result = _calls.wait(_core.address_parse, _params)
+        _result = _calls.wait(lambda stop: _core.address_parse(_params, stop))
         return _types.AddressInfo._lift(_result)
 
     @staticmethod
@@ -635,7 +637,7 @@ class LibraryAddress:
             public_key=_values.binary("public_key", public_key),
             nonce=None if nonce is None else _values.binary("nonce", nonce),
         )
-        _result = _calls.wait(_core.address_from_key, _params)
+        _result = _calls.wait(lambda stop: _core.address_from_key(_params, stop))
         return _types.AddressInfo._lift(_result)
 
     @staticmethod
@@ -650,7 +652,7 @@ class LibraryAddress:
         _params = _core.AddressFromBytesParams(
             bytes=_values.binary("bytes", bytes),
         )
-        _result = _calls.wait(_core.address_from_bytes, _params)
+        _result = _calls.wait(lambda stop: _core.address_from_bytes(_params, stop))
         return _types.AddressInfo._lift(_result)
 
     @staticmethod
@@ -675,7 +677,7 @@ class LibraryAddress:
             routing=None if routing is None else _values.text("routing", routing),
             tag=None if tag is None else _values.binary("tag", tag),
         )
-        _result = _calls.wait(_core.address_extend, _params)
+        _result = _calls.wait(lambda stop: _core.address_extend(_params, stop))
         return _types.AddressInfo._lift(_result)
 
 
@@ -698,7 +700,7 @@ class LibraryCrypto:
             bits=None if bits is None else _values.integer("bits", bits, 32),
             address_version=None if address_version is None else _values.integer("address_version", address_version, 8),
         )
-        _result = _calls.wait(_core.crypto_generate_keys, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_generate_keys(_params, stop))
         return _types.KeyPair._lift(_result)
 
     @staticmethod
@@ -720,7 +722,7 @@ class LibraryCrypto:
             public_key=_values.binary("public_key", public_key),
             sample=None if sample is None else _values.binary("sample", sample),
         )
-        _result = _calls.wait(_core.crypto_test_keys, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_test_keys(_params, stop))
         return _types.Validity._lift(_result)
 
     @staticmethod
@@ -738,7 +740,7 @@ class LibraryCrypto:
             private_key=_values.binary("private_key", private_key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_sign, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_sign(_params, stop))
         return _types.Signature._lift(_result)
 
     @staticmethod
@@ -759,7 +761,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             signature=_values.binary("signature", signature),
         )
-        _result = _calls.wait(_core.crypto_verify, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_verify(_params, stop))
         return _types.Validity._lift(_result)
 
     @staticmethod
@@ -777,7 +779,7 @@ class LibraryCrypto:
             public_key=_values.binary("public_key", public_key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_encrypt_rsa, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_rsa(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -795,7 +797,7 @@ class LibraryCrypto:
             private_key=_values.binary("private_key", private_key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_decrypt_rsa, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_rsa(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -817,7 +819,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             mode=None if mode is None else _core.AesMode[_values.member("mode", mode, _types.AesMode)],
         )
-        _result = _calls.wait(_core.crypto_encrypt_aes, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_aes(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -839,7 +841,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             mode=None if mode is None else _core.AesMode[_values.member("mode", mode, _types.AesMode)],
         )
-        _result = _calls.wait(_core.crypto_decrypt_aes, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_aes(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -861,7 +863,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             mode=None if mode is None else _core.AesMode[_values.member("mode", mode, _types.AesMode)],
         )
-        _result = _calls.wait(_core.crypto_encrypt_with_password, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_with_password(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -883,7 +885,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             mode=None if mode is None else _core.AesMode[_values.member("mode", mode, _types.AesMode)],
         )
-        _result = _calls.wait(_core.crypto_decrypt_with_password, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_with_password(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -901,7 +903,7 @@ class LibraryCrypto:
             key=_values.binary("key", key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_encrypt_chacha, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_chacha(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -919,7 +921,7 @@ class LibraryCrypto:
             key=_values.binary("key", key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_decrypt_chacha, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_chacha(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -944,7 +946,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             aad=None if aad is None else _values.binary("aad", aad),
         )
-        _result = _calls.wait(_core.crypto_encrypt_chacha_poly, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_chacha_poly(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -969,7 +971,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             aad=None if aad is None else _values.binary("aad", aad),
         )
-        _result = _calls.wait(_core.crypto_decrypt_chacha_poly, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_chacha_poly(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -997,7 +999,7 @@ class LibraryCrypto:
             aad=None if aad is None else _values.binary("aad", aad),
             scheme=None if scheme is None else _core.SpixiScheme[_values.member("scheme", scheme, _types.SpixiScheme)],
         )
-        _result = _calls.wait(_core.crypto_encrypt_spixi, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_spixi(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1025,7 +1027,7 @@ class LibraryCrypto:
             aad=None if aad is None else _values.binary("aad", aad),
             scheme=None if scheme is None else _core.SpixiScheme[_values.member("scheme", scheme, _types.SpixiScheme)],
         )
-        _result = _calls.wait(_core.crypto_decrypt_spixi, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_spixi(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1047,7 +1049,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             aad=None if aad is None else _values.binary("aad", aad),
         )
-        _result = _calls.wait(_core.crypto_encrypt_rsa2, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encrypt_rsa2(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1069,7 +1071,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             aad=None if aad is None else _values.binary("aad", aad),
         )
-        _result = _calls.wait(_core.crypto_decrypt_rsa2, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decrypt_rsa2(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1091,7 +1093,7 @@ class LibraryCrypto:
             data=_values.binary("data", data),
             truncate=_values.instance("truncate", truncate, bool),
         )
-        _result = _calls.wait(_core.crypto_hash, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_hash(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1106,7 +1108,7 @@ class LibraryCrypto:
         _params = _core.MerkleRootParams(
             leaves=[_values.binary("leaves", item) for item in _values.items("leaves", leaves)],
         )
-        _result = _calls.wait(_core.crypto_merkle_root, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_merkle_root(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1131,7 +1133,7 @@ class LibraryCrypto:
             salt=None if salt is None else _values.binary("salt", salt),
             info=None if info is None else _values.binary("info", info),
         )
-        _result = _calls.wait(_core.crypto_derive_key, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_derive_key(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1156,7 +1158,7 @@ class LibraryCrypto:
             private_key=_values.binary("private_key", private_key),
             public_key=_values.binary("public_key", public_key),
         )
-        _result = _calls.wait(_core.crypto_ecdh, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_ecdh(_params, stop))
         return _types.Output._lift(_result)
 
     @staticmethod
@@ -1178,7 +1180,7 @@ class LibraryCrypto:
         _params = _core.EncapsulateParams(
             public_key=_values.binary("public_key", public_key),
         )
-        _result = _calls.wait(_core.crypto_encapsulate, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_encapsulate(_params, stop))
         return _types.Encapsulated._lift(_result)
 
     @staticmethod
@@ -1196,7 +1198,7 @@ class LibraryCrypto:
             private_key=_values.binary("private_key", private_key),
             data=_values.binary("data", data),
         )
-        _result = _calls.wait(_core.crypto_decapsulate, _params)
+        _result = _calls.wait(lambda stop: _core.crypto_decapsulate(_params, stop))
         return _types.Output._lift(_result)
 
 

@@ -83,7 +83,8 @@ fn scrub(account: &mut Account) -> Result<()> {
 
 pub(crate) async fn fetch(client: &Client, params: WaitParams) -> Result<Fetched> {
     let fetched = wait_for(client, Goal::Fetch, params).await;
-    let scrubbed = client.run(scrub).await;
+    // This fails if the client has been suspended or closed since, and those scrub too.
+    let _ = client.run(scrub).await;
     client.links_closed().await;
-    scrubbed.and(fetched)
+    fetched
 }

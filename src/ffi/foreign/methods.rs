@@ -51,6 +51,11 @@ impl Relay {
     pub fn url(&self) -> String {
         self.0.url.clone()
     }
+
+    /// The URLs of its listeners for Ixian clients. This version has none.
+    pub fn ixian_urls(&self) -> Vec<String> {
+        self.0.ixian_urls.clone()
+    }
 }
 
 macro_rules! exports {

@@ -29,25 +29,25 @@ extension Library {
     }
 }
 
-/// A listener's subscription. It lasts until it is closed, or its client is.
+/// A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client.
 public struct Subscription: Sendable {
     private let handle: UInt64
 
     fileprivate init(to source: UInt64, _ listener: @escaping @Sendable (Event) throws -> Void) throws {
         do {
-            handle = try HushwireCore.subscribe(handle: source, listener: Listener(listener))
+            handle = try HushwireCore.subscribe(handle: source, listener: ListenerAdapter(listener))
         } catch CoreError.Failed(let failure) {
             throw HushwireError(failure)
         }
     }
 
-    /// Starts no further call of the listener. It does not wait, and a listener may call it.
+    /// Ends it without waiting, so an event that is being handed over may still arrive. A listener may call it.
     public func close() {
         try? shutdownBlocking(handle: handle)
     }
 }
 
-private final class Listener: EventListener {
+private final class ListenerAdapter: EventListener {
     let body: @Sendable (Event) throws -> Void
 
     init(_ body: @escaping @Sendable (Event) throws -> Void) { self.body = body }

@@ -81,7 +81,7 @@ final class HushwireTests: XCTestCase {
         await pair.ben.close()
         for stream in streams {
             var texts: [String] = []
-            for await case .messageReceived(let message) in stream { texts.append(message.text) }
+            for await case .messageReceived(let received) in stream { texts.append(received.message.text) }
             XCTAssertEqual(texts, ["for both"])
         }
     }
@@ -97,7 +97,8 @@ final class HushwireTests: XCTestCase {
         let (heard, continuation) = AsyncStream.makeStream(of: String.self)
         func listen(_ box: Box) throws {
             box.subscription = try pair.ben.subscribe { event in
-                guard case .messageReceived(let message) = event else { return }
+                guard case .messageReceived(let received) = event else { return }
+                let message = received.message
                 box.heard.yield(message.text)
                 if message.text == "throw" { throw StreamEnded() }
                 Task { try await pair.ben.messages.send(conversation: message.conversation, text: "from inside") }
@@ -138,10 +139,15 @@ final class HushwireTests: XCTestCase {
 
     func testAnExtensionHasTheAccountWhileTheAppIsSuspended() async throws {
         let pair = try await Pair(for: self)
-        try await pair.ben.suspend()
+        // When its time in the background is up, the app's task has been cancelled.
+        let expired = Task {
+            withUnsafeCurrentTask { $0?.cancel() }
+            try await pair.ben.suspend()
+        }
+        try await expired.value
         let id = try await pair.send("for the extension")
         _ = try await pair.ann.first {
-            $0 == .messageStatus(conversation: pair.benAddress, id: id, status: .sent) ? 1 : nil
+            $0 == .messageStatus(.init(conversation: pair.benAddress, id: id, status: .sent)) ? 1 : nil
         }
 
         let notifier = try await Client.open(dataDir: pair.folder + "/ben", key: storeKey)

@@ -21,7 +21,7 @@ struct Pair {
         try await ben.network.start()
         benAddress = try await ann.contacts.add(contact: ben.identity.get().contact).address
         annAddress = try await ben.first {
-            if case .contactRequested(let address) = $0 { address } else { nil }
+            if case .contactRequested(let request) = $0 { request.address } else { nil }
         }
         try await ben.contacts.accept(address: annAddress)
         _ = try await ann.first { if case .contactConnected = $0 { true } else { nil } }
@@ -54,7 +54,7 @@ extension Client {
     }
 
     func receive() async throws -> Message {
-        try await first { if case .messageReceived(let message) = $0 { message } else { nil } }
+        try await first { if case .messageReceived(let received) = $0 { received.message } else { nil } }
     }
 }
 

@@ -14,10 +14,10 @@ let contact = try await ann.contacts.add(contact: ben.identity.get().contact)
 try await ann.messages.send(conversation: contact.address, text: "Hello, Ben")
 
 for await event in ben.events() {
-    if case .contactRequested(let address) = event {
-        try await ben.contacts.accept(address: address)
-    } else if case .messageReceived(let message) = event {
-        print("Ben received:", message.text)
+    if case .contactRequested(let request) = event {
+        try await ben.contacts.accept(address: request.address)
+    } else if case .messageReceived(let received) = event {
+        print("Ben received:", received.message.text)
         break
     }
 }

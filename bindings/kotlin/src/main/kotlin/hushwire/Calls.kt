@@ -2,16 +2,21 @@ package hushwire
 
 import com.sun.jna.CallbackThreadInitializer
 import com.sun.jna.Native
+import hushwire.core.Cancellation
 import hushwire.core.CoreException
 import hushwire.core.uniffiCallbackInterfaceEventListener
 import hushwire.core.uniffiRustFutureContinuationCallbackImpl
+import kotlinx.coroutines.CancellationException
 import kotlinx.coroutines.CoroutineDispatcher
+import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.CoroutineStart
 import kotlinx.coroutines.Dispatchers
+import kotlinx.coroutines.NonCancellable
 import kotlinx.coroutines.async
 import kotlinx.coroutines.coroutineScope
 import kotlinx.coroutines.currentCoroutineContext
 import kotlinx.coroutines.ensureActive
+import kotlinx.coroutines.withContext
 import java.nio.charset.CharacterCodingException
 import kotlin.coroutines.ContinuationInterceptor
 
@@ -51,6 +56,23 @@ internal suspend fun <T> perform(call: suspend () -> T): T {
     }
     return coroutineScope { async(Dispatchers.Default, CoroutineStart.UNDISPATCHED) { now { call() } }.await() }
 }
+
+/** The same for a call that must run to its end, even in a cancelled coroutine. */
+internal suspend fun <T> complete(call: suspend () -> T): T = withContext(NonCancellable) { perform(call) }
+
+/** UniFFI leaks an object whose call is cancelled just as it completes, so this closes what comes too late. */
+internal suspend fun <T : Handle> opening(call: suspend (Cancellation) -> T): T =
+    now { Cancellation() }.use { stop ->
+        currentCoroutineContext().ensureActive()
+        val work = CoroutineScope(Dispatchers.Default).async(start = CoroutineStart.UNDISPATCHED) { now { call(stop) } }
+        try {
+            work.await()
+        } catch (cancelled: CancellationException) {
+            stop.cancel()
+            complete { runCatching { work.await().shutdown() } }
+            throw cancelled
+        }
+    }
 
 internal fun unsigned(
     name: String,

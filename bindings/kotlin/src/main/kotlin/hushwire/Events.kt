@@ -34,18 +34,18 @@ abstract class EventSource internal constructor(
     fun subscribe(listener: suspend (Event) -> Unit) = Subscription(source.number(), listener)
 }
 
-/** A listener's subscription. It lasts until it is closed, or its client is. */
+/** A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client. */
 class Subscription internal constructor(
     source: ULong,
     listener: suspend (Event) -> Unit,
 ) : AutoCloseable {
-    private val handle = now { subscribe(source, Listener(listener)) }
+    private val handle = now { subscribe(source, ListenerAdapter(listener)) }
 
-    /** Starts no further call of the listener. It does not wait, and a listener may call it. */
+    /** Ends it without waiting, so an event that is being handed over may still arrive. A listener may call it. */
     override fun close() = now { shutdownBlocking(handle) }
 }
 
-private class Listener(
+private class ListenerAdapter(
     private val body: suspend (Event) -> Unit,
 ) : EventListener {
     override fun onEvent(event: hushwire.core.Event) {

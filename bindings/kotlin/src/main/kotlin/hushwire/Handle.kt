@@ -2,8 +2,6 @@ package hushwire
 
 import hushwire.core.callAsync
 import hushwire.core.shutdownBlocking
-import kotlinx.coroutines.NonCancellable
-import kotlinx.coroutines.withContext
 
 /** An object that is open until it is closed, or until the collector finds it unused. */
 abstract class Handle internal constructor(
@@ -16,7 +14,7 @@ abstract class Handle internal constructor(
     override fun close() = now { shutdownBlocking(number) }
 
     /** The same as [close], without blocking. It also works in a cancelled coroutine. */
-    suspend fun shutdown() = withContext(NonCancellable) { perform { hushwire.core.shutdown(number) } }
+    suspend fun shutdown() = complete { hushwire.core.shutdown(number) }
 
     /** Calls a method by its JSON name. The reply is `{"result": …}` or `{"error": …}`. */
     suspend fun call(

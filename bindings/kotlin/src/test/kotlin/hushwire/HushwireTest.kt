@@ -5,6 +5,7 @@ import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.CoroutineStart
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.async
+import kotlinx.coroutines.cancel
 import kotlinx.coroutines.cancelAndJoin
 import kotlinx.coroutines.delay
 import kotlinx.coroutines.flow.filterIsInstance
@@ -106,6 +107,7 @@ class HushwireTest {
             val busy = assertThrows<HushwireException.Busy> { Client.open("$folder/ann", key = KEY) }
             assertEquals(ErrorCode.BUSY to true, busy.code to busy.retryable)
             assertTrue("already open" in busy.detail)
+            assertEquals(HushwireException.Busy(busy.detail, retryable = true), busy)
             val negative = assertThrows<HushwireException.InvalidArgument> { ann.messages.list(limit = -1) }
             assertTrue("`limit`" in negative.detail)
             assertThrows<HushwireException.InvalidArgument> { send("half a crab \uD83E") }
@@ -124,6 +126,30 @@ class HushwireTest {
             assertEquals(NetworkState.RUNNING, ann.network.status().state)
             fetch.cancelAndJoin()
             while (ann.network.status().state != NetworkState.STOPPED) delay(1)
+        }
+
+    @Test
+    fun `a client that opens as its coroutine is cancelled is closed`() =
+        withPair {
+            ann.close()
+            val opening = launch(start = CoroutineStart.UNDISPATCHED) { Client.open("$folder/ann", key = KEY).close() }
+            // This thread cannot take the result while it sleeps.
+            Thread.sleep(200)
+            opening.cancelAndJoin()
+            while (runCatching { Client.open("$folder/ann", key = KEY).close() }.isFailure) delay(10)
+        }
+
+    @Test
+    fun `suspending works in a cancelled coroutine`() =
+        withPair {
+            launch {
+                cancel()
+                ann.suspend()
+            }.join()
+            Client.open("$folder/ann", key = KEY).close()
+            ann.resume()
+            send("resumed")
+            assertEquals("resumed", ben.receive().text)
         }
 
     @Test
