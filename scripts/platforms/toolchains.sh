@@ -131,7 +131,7 @@ install_apple_headers() {
 }
 
 need_cross() {
-    need_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross clang-22 llvm-22
+    need_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross libc6-dev-armel-cross clang-22 llvm-22
     once rustc install_cross_rustc
     once apple install_apple_headers
 }
