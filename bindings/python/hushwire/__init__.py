@@ -6,5 +6,5 @@ scripts and threads.
 
 from . import blocking as blocking
 from ._asyncio import *  # noqa: F403
-from ._handles import Subscription as Subscription
+from ._events import Subscription as Subscription
 from ._types import *  # noqa: F403
