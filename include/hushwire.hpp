@@ -56,7 +56,7 @@ namespace detail {
 inline std::string_view after(std::string_view json, std::string_view key) {
     const auto found = json.find(key);
     if (found == std::string_view::npos) {
-        throw Error("invalid_argument", "the method's result has no " + std::string(key), false);
+        throw Error("invalid_argument", "this method opens nothing; use call()", false);
     }
     return json.substr(found + key.size());
 }
@@ -178,6 +178,9 @@ public:
     // Gives each event from now on to the listener, on a thread of its own, until the result is closed. The listener
     // may make any call, and may close its subscription or its client.
     Handle subscribe(Listener listener) const {
+        if (!listener) {
+            throw Error("invalid_argument", "the listener is empty", false);
+        }
         const auto on_event = [](void *held, const char *event) noexcept {
             try {
                 (*static_cast<Listener *>(held))(event);
@@ -193,7 +196,8 @@ public:
     }
 
     // Returns once nothing more will be written and, unless a listener is calling, for up to five seconds until the
-    // listeners have been destroyed. Calling it again is harmless; any other call then throws "invalid_handle".
+    // listeners have had their queued events and been destroyed. Calling it again is harmless; any other call then
+    // throws "invalid_handle".
     void close() const noexcept { hushwire_string_free(hushwire_call(id_, "handle.close", "{}")); }
 
 private:

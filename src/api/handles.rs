@@ -23,7 +23,8 @@ pub(crate) const LIBRARY: u64 = 0;
 pub(super) const CLOSE: &str = "handle.close";
 pub(super) const CLOSE_DOC: &str = "Closes a client, a relay or a subscription, or cancels a call. For a client or a \
     relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
-    waits, for up to five seconds and not from inside a callback, until the listeners have been released.";
+    waits, for up to five seconds and not from inside a callback, until the listeners have been released; a client's first \
+    get the events that are queued for them. In Swift, Kotlin and Python it drops those, and waits for no listener.";
 /// A listener may be stuck on a lock that the closer holds, so the wait for it is bounded.
 const LISTENER_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -34,6 +35,8 @@ pub(crate) struct OpenClient {
     pub client: Client,
     /// The threads of its subscriptions.
     pub(super) listeners: TaskTracker,
+    /// Ends its subscriptions, whatever events they still have queued.
+    pub silence: CancellationToken,
 }
 
 #[derive(Clone)]
@@ -57,7 +60,7 @@ pub(super) fn tracker() -> TaskTracker {
 }
 
 fn stale(handle: u64) -> Error {
-    Error::new(ErrorCode::InvalidHandle, format!("the handle {handle} is closed, or never existed"))
+    Error::new(ErrorCode::InvalidHandle, format!("this object is closed, or never existed (handle {handle})"))
 }
 
 pub(super) fn insert(object: Object) -> u64 {
@@ -96,6 +99,7 @@ pub(crate) fn cancel(handle: u64) {
 
 pub(crate) async fn close(handle: u64) -> Result<()> {
     let may_wait = !callbacks::is_inside();
+    let _silence_afterwards = client(handle).ok().map(|open| open.silence.clone().drop_guard());
     let listeners = end(handle).await?;
     if may_wait {
         runtime::within(LISTENER_PATIENCE, listeners.wait()).await?;
@@ -187,7 +191,13 @@ impl Track for Client {
     type Reply = ClientHandle;
 
     fn track(self) -> ClientHandle {
-        ClientHandle { handle: insert(Object::Client(Arc::new(OpenClient { client: self, listeners: tracker() }))) }
+        ClientHandle {
+            handle: insert(Object::Client(Arc::new(OpenClient {
+                client: self,
+                listeners: tracker(),
+                silence: CancellationToken::new(),
+            }))),
+        }
     }
 }
 

@@ -12,13 +12,13 @@ use crate::{client::events::Event, error::Result, runtime};
 /// Gives a client's events to `listener`, or with handle 0 the log. It is dropped exactly once:
 /// after its last event, or right here if subscribing fails.
 pub(crate) fn subscribe(handle: u64, mut listener: impl FnMut(Event) + Send + 'static) -> Result<u64> {
-    let (events, owner) = if handle == LIBRARY {
-        (log::log_events()?, None)
+    let (events, stop, owner) = if handle == LIBRARY {
+        (log::log_events()?, CancellationToken::new(), None)
     } else {
         let open = handles::client(handle)?;
-        (open.client.subscribe(), Some(open.listeners.token()))
+        (open.client.subscribe(), open.silence.child_token(), Some(open.listeners.token()))
     };
-    let (stop, thread) = (CancellationToken::new(), handles::tracker());
+    let thread = handles::tracker();
     let running = (thread.token(), owner);
     let subscription = handles::insert(Object::Subscription { stop: stop.clone(), thread });
 

@@ -98,7 +98,7 @@ macro_rules! operations {
                 "client.changePassword" client_change_password(ChangePasswordParams) -> () = stored identity::ops::change_password;
                 /// Stops the network, and returns once every write is done and every file and lock is let go, as
                 /// iOS demands before it suspends an app. Another process may then open the account. Until
-                /// `client.resume`, other calls answer `not_allowed`; subscriptions and queued events stay.
+                /// `client.resume`, calls other than `events.next` answer `not_allowed`; subscriptions stay.
                 "client.suspend" client_suspend() -> () = awaited identity::ops::suspend;
                 /// Takes the account back, and starts the network if it had been started. While another process
                 /// has it open the answer is `busy`. What that process stored raises no events here, so catch

@@ -1,5 +1,5 @@
 # A project outside the checkout. With HUSHWIRE_SOURCE it adds hushwire as a subdirectory, and otherwise it finds it.
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(host C CXX)
 
 if(HUSHWIRE_SOURCE)

@@ -175,6 +175,27 @@ TEST_F(Pair, AListenerMayThrowCallTheClientAndUnsubscribe) {
     EXPECT_EQ(alive.use_count(), 1);
 }
 
+TEST_F(Pair, AListenerThatClosesItsClientIsNotCalledAgain) {
+    std::promise<void> queued;
+    std::promise<void> released;
+    int calls = 0;
+    std::shared_ptr<void> alive(nullptr, [&](void *) { released.set_value(); });
+    const Handle subscription = ben.subscribe([&, alive = std::move(alive)](std::string_view) {
+        if (++calls == 1) {
+            queued.get_future().wait();
+            ben.close();
+        }
+    });
+    for (const auto *text : {"one", "two"}) {
+        send(text);
+        receive(ben);
+    }
+    queued.set_value();
+    released.get_future().wait();
+    subscription.close();
+    EXPECT_EQ(calls, 1);
+}
+
 TEST_F(Pair, UseAfterCloseIsAnError) {
     auto waiting = ben.call_async("events.next", forever);
     ben.close();

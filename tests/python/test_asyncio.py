@@ -80,7 +80,7 @@ def test_every_method_of_the_schema_has_a_typed_twin(converse):
 def test_bytes_and_enums_cross_and_keys_are_not_printed():
     for algorithm, data in (hw.HashAlgorithm.SHA256, b""), ("sha256", bytearray()):
         assert asyncio.run(hw.crypto.hash(algorithm, data)).data.hex().startswith("e3b0c442")
-    assert repr(asyncio.run(hw.crypto.generate_ecdh_keys())) == "KeyPair()"
+    assert repr(asyncio.run(hw.crypto.hash("sha256", b""))) == "Output(data=<32 bytes>)"
 
 
 def test_errors_are_typed(converse, tmp_path):
@@ -105,7 +105,7 @@ def test_errors_are_typed(converse, tmp_path):
         (lambda: hw.Client.open("x", key="secret"), TypeError, "^`key` must be bytes, not str$"),
         (lambda: hw.Client.open(None), TypeError, "`data_dir` must be str"),
         (lambda: hw.Client.open("x", password="\ud83e"), hw.InvalidArgumentError, "`password` holds a lone"),
-        (lambda: hw.crypto.generate_keys(bits=-1), hw.InvalidArgumentError, "`bits` must be from 0 to 4294967295"),
+        (lambda: hw.crypto.generate_keys(bits=-1), hw.InvalidArgumentError, "`bits` is too small"),
         (lambda: hw.crypto.generate_keys(bits=2048.0), TypeError, "`bits` must be int"),
         (lambda: hw.crypto.hash("md5", b""), hw.InvalidArgumentError, "`algorithm` must be one of sha256, "),
     ],
@@ -214,6 +214,29 @@ def test_a_listener_may_throw_call_the_client_and_unsubscribe(converse, caplog):
 
     converse(scenario)
     assert [str(record.exc_info[1]) for record in caplog.records] == ["on purpose"]
+
+
+def test_closing_the_client_drops_what_its_listener_has_not_heard(converse):
+    async def scenario(_, ben, send):
+        heard, go_on = [], asyncio.Event()
+
+        async def listener(event):
+            heard.append(event)
+            await go_on.wait()
+
+        before = asyncio.all_tasks()
+        ben.subscribe(listener)
+        for text in "one", "two":
+            await send(text)
+            await receive(ben)
+        while not heard:
+            await asyncio.sleep(0)
+        await ben.close()
+        go_on.set()
+        await asyncio.wait(asyncio.all_tasks() - before)
+        assert len(heard) == 1
+
+    converse(scenario)
 
 
 def test_use_after_close_is_an_error(converse):

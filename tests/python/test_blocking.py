@@ -6,6 +6,7 @@ import os
 import queue
 import signal
 import threading
+import weakref
 
 import hushwire as hw
 import pytest
@@ -82,6 +83,27 @@ def test_a_listener_may_throw_call_the_client_and_unsubscribe(pair, caplog):
     assert [str(record.exc_info[1]) for record in caplog.records] == ["on purpose"]
     with pytest.raises(TypeError, match="plain function"):
         ben.subscribe(asyncio.sleep)
+
+
+def test_closing_the_client_drops_what_its_listener_has_not_heard(pair):
+    _, ben, send = pair
+    heard, go_on, released = queue.Queue(), threading.Event(), threading.Event()
+
+    def listener(event):
+        heard.put(event)
+        go_on.wait(PATIENCE)
+
+    weakref.finalize(listener, released.set)
+    ben.subscribe(listener)
+    del listener
+    for text in "one", "two":
+        send(text)
+        receive(ben)
+    heard.get(timeout=PATIENCE)
+    ben.close()
+    go_on.set()
+    assert released.wait(PATIENCE)
+    assert heard.empty()
 
 
 def test_the_log_reaches_a_listener_at_its_level(pair):

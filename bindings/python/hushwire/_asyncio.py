@@ -49,7 +49,7 @@ class Client(_handles.AsyncClient):
         """
         _params = _core.CreateParams(
             data_dir=_values.path("data_dir", data_dir),
-            relays=[_values.text("relays", item) for item in _values.items("relays", relays)],
+            relays=[_values.text("relays[…]", item) for item in _values.items("relays", relays)],
             password=None if password is None else _values.text("password", password),
             key=None if key is None else _values.binary("key", key),
             private_key=None if private_key is None else _values.binary("private_key", private_key),
@@ -106,7 +106,7 @@ class Client(_handles.AsyncClient):
     async def suspend(
         self,
     ) -> None:
-        """Stops the network, and returns once every write is done and every file and lock is let go, as iOS demands before it suspends an app. Another process may then open the account. Until `client.resume`, other calls answer `not_allowed`; subscriptions and queued events stay."""
+        """Stops the network, and returns once every write is done and every file and lock is let go, as iOS demands before it suspends an app. Another process may then open the account. Until `client.resume`, calls other than `events.next` answer `not_allowed`; subscriptions stay."""
         await _calls.call(self._core.client_suspend)
 
     async def resume(
@@ -1106,7 +1106,7 @@ class LibraryCrypto:
             leaves: At least one.
         """
         _params = _core.MerkleRootParams(
-            leaves=[_values.binary("leaves", item) for item in _values.items("leaves", leaves)],
+            leaves=[_values.binary("leaves[…]", item) for item in _values.items("leaves", leaves)],
         )
         _result = await _calls.call(_core.crypto_merkle_root, _params)
         return _types.Output._lift(_result)

@@ -16,7 +16,7 @@ _pumps: set[asyncio.Task[None]] = set()  # an event loop holds its tasks only we
 
 
 class Subscription:
-    """A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client."""
+    """A listener's subscription. It lasts until it is closed, or its client is."""
 
     def __init__(self, end: Callable[[], None]) -> None:
         self._end = end
@@ -31,6 +31,12 @@ class Subscription:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    async def __aenter__(self) -> "Subscription":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
         self.close()
 
 
@@ -56,20 +62,24 @@ def subscribe_on_thread(handle: int, listener: Listener) -> Subscription:
 def subscribe_on_loop(client: _core.Client, listener: Listener) -> Subscription:
     if not callable(listener):
         raise TypeError("`listener` must be a function")
-    loop, stop = asyncio.get_running_loop(), _core.Cancellation()
+    try:
+        loop, stop = asyncio.get_running_loop(), _core.Cancellation()
+    except RuntimeError:
+        raise RuntimeError("the listener needs a running event loop; hushwire.blocking's run on a thread") from None
     queue, subscription = _calls.now(_core.EventQueue.coming, client), Subscription(stop.cancel)
+
+    async def hear(event: Event) -> None:
+        try:
+            if inspect.isawaitable(result := listener(event)):
+                await result
+        except Exception:
+            _log.exception("a listener raised an exception")
 
     async def pump() -> None:
         with contextlib.suppress(CancelledError):
             while await _calls.call(queue.ready, None, stop) and not subscription._closed:
-                try:
-                    if inspect.isawaitable(result := listener(Event._lift(queue.take()))):
-                        # As a task, so that its cancellation is not taken for ours.
-                        await asyncio.wait([running := asyncio.ensure_future(result)])
-                        if not running.cancelled():
-                            running.result()
-                except Exception:
-                    _log.exception("a listener raised an exception")
+                # As a task, so that a cancellation inside the listener is not taken for ours.
+                await asyncio.wait([loop.create_task(hear(Event._lift(queue.take())))])
 
     _pumps.add(task := loop.create_task(pump()))
     task.add_done_callback(_pumps.discard)

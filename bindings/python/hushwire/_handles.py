@@ -84,7 +84,7 @@ class AsyncClient(AsyncHandle):
         return AsyncStream(self._core, timeout_ms)
 
     def subscribe(self, listener: Listener) -> Subscription:
-        """Gives each event from now on to `listener`, one at a time, on the running event loop. It may be async."""
+        """Gives each event from now on to `listener`, one at a time, while this event loop runs. It may be async."""
         return subscribe_on_loop(self._core, listener)
 
 

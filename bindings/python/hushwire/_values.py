@@ -35,7 +35,7 @@ def binary(name: str, value: object) -> bytes:
 def integer(name: str, value: int, bits: int, signed: bool = False) -> int:
     low = -(2 ** (bits - 1)) if signed else 0
     if not low <= instance(name, value, int) < low + 2**bits:
-        raise _types.InvalidArgumentError(f"`{name}` must be from {low} to {low + 2**bits - 1}")
+        raise _types.InvalidArgumentError(f"`{name}` is {'too large' if value > 0 else 'too small'}")
     return value
 
 

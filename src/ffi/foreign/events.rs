@@ -2,6 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
+use tokio_util::sync::CancellationToken;
+
 use super::{Cancellation, CoreError, exported, methods::Client};
 use crate::{
     api::{handles, subscriptions},
@@ -36,6 +38,7 @@ pub fn subscribe(handle: u64, listener: Box<dyn EventListener>) -> Result<u64, C
 #[derive(uniffi::Object)]
 pub struct EventQueue {
     events: Events,
+    silence: CancellationToken,
     /// A loop over the events may be all that still refers to their client.
     _client: Option<Arc<Client>>,
 }
@@ -45,13 +48,15 @@ impl EventQueue {
     /// Begins with the oldest event that nobody has read.
     #[uniffi::constructor]
     pub fn unread(client: Arc<Client>) -> Result<Self, CoreError> {
-        Ok(Self { events: handles::client(client.number())?.client.events(), _client: Some(client) })
+        let events = handles::client(client.number())?.client.events();
+        Ok(Self { events, silence: CancellationToken::new(), _client: Some(client) })
     }
 
-    /// Begins with the next event, as a subscription does.
+    /// Begins with the next event and ends when the client is closed, as a subscription does.
     #[uniffi::constructor]
     pub fn coming(client: &Client) -> Result<Self, CoreError> {
-        Ok(Self { events: handles::client(client.number())?.client.subscribe(), _client: None })
+        let open = handles::client(client.number())?;
+        Ok(Self { events: open.client.subscribe(), silence: open.silence.clone(), _client: None })
     }
 
     /// Waits until there is an event to take. False means that no more will come.
@@ -62,9 +67,10 @@ impl EventQueue {
         cancellation: Option<Arc<Cancellation>>,
     ) -> Result<bool, CoreError> {
         let ready = async {
-            let Some(limit) = timeout_ms else { return Ok(self.events.ready().await) };
+            let waiting = async { self.silence.run_until_cancelled(self.events.ready()).await == Some(true) };
+            let Some(limit) = timeout_ms else { return Ok(waiting.await) };
             let late = || Error::new(ErrorCode::Timeout, format!("no event came within {limit} ms"));
-            runtime::within(Duration::from_millis(limit), self.events.ready()).await?.ok_or_else(late)
+            runtime::within(Duration::from_millis(limit), waiting).await?.ok_or_else(late)
         };
         exported(cancellation, ready).await
     }

@@ -79,8 +79,12 @@ async fn exported<T>(
     Ok(poll_fn(poll).await?)
 }
 
-/// These languages keep a listener alive themselves, so unlike `handle.close` this waits for none.
+/// These languages keep a listener alive themselves, so unlike `handle.close` this waits for none. Nor
+/// does it give them the events that are queued, which would reach them after the close.
 async fn end(handle: u64) -> Result<()> {
+    if let Ok(open) = handles::client(handle) {
+        open.silence.cancel();
+    }
     match handles::end(handle).await {
         Err(failure) if failure.code != ErrorCode::InvalidHandle => Err(failure),
         _ => Ok(()),

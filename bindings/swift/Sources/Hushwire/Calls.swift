@@ -45,7 +45,7 @@ func perform<T>(_ call: (Cancellation) async throws -> T) async throws -> T {
 
 func exactly<T: FixedWidthInteger>(_ name: String, _ value: Int) throws -> T {
     guard let exact = T(exactly: value) else {
-        throw HushwireError(code: .invalidArgument, detail: "`\(name)` must be from \(T.min) to \(T.max)")
+        throw HushwireError(code: .invalidArgument, detail: "`\(name)` is too \(value > 0 ? "large" : "small")")
     }
     return exact
 }

@@ -1,3 +1,4 @@
+import Dispatch
 import HushwireCore
 
 extension Client {
@@ -14,26 +15,26 @@ extension Client {
         }
     }
 
-    /// Gives each event from now on to `listener`, one at a time, on a thread of its own. What it throws is ignored.
+    /// Gives each event from now on to `listener`, one at a time. What it throws is ignored.
     @discardableResult
-    public func subscribe(_ listener: @escaping @Sendable (Event) throws -> Void) throws -> Subscription {
+    public func subscribe(_ listener: @escaping @Sendable (Event) async throws -> Void) throws -> Subscription {
         try Subscription(to: handle, listener)
     }
 }
 
 extension Library {
-    /// Gives each line of the library's log from now on to `listener`, on a thread of its own.
+    /// Gives each line of the library's log from now on to `listener`, one at a time.
     @discardableResult
-    public static func subscribe(_ listener: @escaping @Sendable (Event) throws -> Void) throws -> Subscription {
+    public static func subscribe(_ listener: @escaping @Sendable (Event) async throws -> Void) throws -> Subscription {
         try Subscription(to: 0, listener)
     }
 }
 
-/// A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client.
+/// A listener's subscription. It lasts until it is closed, or its client is.
 public struct Subscription: Sendable {
     private let handle: UInt64
 
-    fileprivate init(to source: UInt64, _ listener: @escaping @Sendable (Event) throws -> Void) throws {
+    fileprivate init(to source: UInt64, _ listener: @escaping @Sendable (Event) async throws -> Void) throws {
         do {
             handle = try HushwireCore.subscribe(handle: source, listener: ListenerAdapter(listener))
         } catch CoreError.Failed(let failure) {
@@ -48,9 +49,17 @@ public struct Subscription: Sendable {
 }
 
 private final class ListenerAdapter: EventListener {
-    let body: @Sendable (Event) throws -> Void
+    let body: @Sendable (Event) async throws -> Void
 
-    init(_ body: @escaping @Sendable (Event) throws -> Void) { self.body = body }
+    init(_ body: @escaping @Sendable (Event) async throws -> Void) { self.body = body }
 
-    func onEvent(event: HushwireCore.Event) { try? body(Event(event)) }
+    /// The thread that waits here is the subscription's own, and none of Swift's pool.
+    func onEvent(event: HushwireCore.Event) {
+        let done = DispatchSemaphore(value: 0)
+        Task {
+            try? await body(Event(event))
+            done.signal()
+        }
+        done.wait()
+    }
 }

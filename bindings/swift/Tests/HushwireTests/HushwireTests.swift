@@ -35,7 +35,7 @@ final class HushwireTests: XCTestCase {
         XCTAssertEqual(busy?.localizedDescription.contains("already open"), true)
 
         let negative = await failure { try await pair.ann.messages.list(limit: -1) }
-        XCTAssertEqual(negative, HushwireError(code: .invalidArgument, detail: "`limit` must be from 0 to 4294967295"))
+        XCTAssertEqual(negative, HushwireError(code: .invalidArgument, detail: "`limit` is too small"))
 
         await pair.ann.close()
         do {
@@ -101,7 +101,7 @@ final class HushwireTests: XCTestCase {
                 let message = received.message
                 box.heard.yield(message.text)
                 if message.text == "throw" { throw StreamEnded() }
-                Task { try await pair.ben.messages.send(conversation: message.conversation, text: "from inside") }
+                try await pair.ben.messages.send(conversation: message.conversation, text: "from inside")
                 box.subscription?.close()
             }
         }

@@ -81,7 +81,7 @@ internal fun unsigned(
 ): Long {
     val highest = if (bits < Long.SIZE_BITS) (1L shl bits) - 1 else Long.MAX_VALUE
     return value.toLong().takeIf { it in 0..highest }
-        ?: throw HushwireException.InvalidArgument("`$name` must be from 0 to $highest")
+        ?: throw HushwireException.InvalidArgument("`$name` is too ${if (value.toLong() > 0) "large" else "small"}")
 }
 
 internal fun UInt.toSigned() = coerceAtMost(Int.MAX_VALUE.toUInt()).toInt()

@@ -34,7 +34,7 @@ abstract class EventSource internal constructor(
     fun subscribe(listener: suspend (Event) -> Unit) = Subscription(source.number(), listener)
 }
 
-/** A listener's subscription. It lasts until it is closed, or has passed on the last event of a closed client. */
+/** A listener's subscription. It lasts until it is closed, or its client is. */
 class Subscription internal constructor(
     source: ULong,
     listener: suspend (Event) -> Unit,
