@@ -86,6 +86,11 @@ impl Error {
         Self::new(ErrorCode::TooLarge, format!("{what} is {size} bytes; the limit is {limit}"))
     }
 
+    /// Refuses what is over its limit.
+    pub(crate) fn check_size(what: &str, size: usize, limit: usize) -> Result<()> {
+        if size > limit { Err(Self::too_large(what, size, limit)) } else { Ok(()) }
+    }
+
     pub(crate) fn closed() -> Self {
         Self::new(ErrorCode::InvalidHandle, "the client is closed; open it again")
     }

@@ -32,23 +32,35 @@ pub use api::{
 };
 pub use client::{
     Client,
+    apps::{
+        AcceptCallParams, AppDataParams, AppParams, AppProtocol, AppSession, AppSessions, AppState, AudioParams, Call,
+        CallState, Calls, ListAppsParams, ListenAppParams, ListenProtocolParams, PartnerParams, ProtocolDataParams,
+        RequestAppParams, RingParams,
+    },
     contacts::{
         AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
         SafetyNumber,
     },
     events::{Event, Events, LogLevel, WaitParams},
     identity::{ChangePasswordParams, CreateParams, Identity, OpenParams},
+    live::{Listener, Passed},
     messages::{
-        Conversation, Conversations, ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageKind,
-        MessageParams, MessageStatus, Messages, Queued, Reaction, SendParams, Transfer,
+        Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams, ListMessagesParams,
+        MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued, ReactParams, Reaction,
+        SendParams, TimerParams, Transfer,
     },
     network::{ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus},
+    payloads::{ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams},
+    profile::{Profile, ProfileParams},
+    rooms::{ListMembersParams, Room, RoomMember, RoomMembers, RoomParams, RoomState, Rooms, Subchannel},
+    settings::{Settings, SettingsParams},
 };
 pub use crypto::aes::AesMode;
 pub use error::{Error, ErrorCode, Result};
 pub use limits::Limits;
 pub use record::Bytes;
 pub use relay::{Relay, RelayParams};
+pub use wire::ixian::network::IxianNetwork;
 
 #[cfg(feature = "uniffi")]
 uniffi::setup_scaffolding!();

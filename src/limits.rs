@@ -13,6 +13,32 @@ pub(crate) const JSON_BYTES: usize = 4 * MIB;
 pub(crate) const JSON_DEPTH: usize = 64;
 /// Some thirty pages. Anything longer is a file.
 pub(crate) const TEXT_BYTES: usize = 64 * KIB;
+/// App data and typed payloads. Anything larger is a file.
+pub(crate) const PAYLOAD_BYTES: usize = MIB;
+/// Bounds the memory of one page of payloads.
+pub(crate) const PAYLOAD_PAGE_BYTES: usize = 8 * MIB;
+/// A nickname, an app's id or name, a protocol's name, or a call's list of codecs.
+pub(crate) const NAME_BYTES: usize = 256;
+/// Spixi ignores a larger one.
+pub(crate) const AVATAR_BYTES: usize = 499_999;
+/// The longest emoji has 35 bytes.
+pub(crate) const EMOJI_BYTES: usize = 64;
+/// Spixi gives an audio packet's length as an `i16`.
+pub(crate) const AUDIO_PACKET_BYTES: usize = i16::MAX as usize;
+/// Twenty seconds of Opus in one frame.
+pub(crate) const AUDIO_PACKETS: usize = 1000;
+/// Mini-app sessions kept for one contact, which can ask for any number.
+pub(crate) const APP_SESSIONS: usize = 64;
+/// Ten years. It keeps every expiry a number that JSON can hold.
+pub(crate) const LIFETIME_MS: u64 = 3650 * 24 * 3600 * 1000;
+/// Reactions and deletions of one conversation that wait for their message, or a room's posts for a key.
+pub(crate) const EARLY_ITEMS: u64 = 1000;
+/// A bot can make up any number of channels.
+pub(crate) const ROOM_CHANNELS: usize = 256;
+/// And of members.
+pub(crate) const ROOM_MEMBERS: u64 = 100_000;
+/// Reactions kept on one message, each from another sender.
+pub(crate) const REACTIONS: usize = 256;
 /// Fits a UUID or a database key many times over.
 pub(crate) const IDEMPOTENCY_KEY_BYTES: usize = 256;
 /// Bounds the memory of one reply.
@@ -30,7 +56,7 @@ pub(crate) const REVOKED_TOKENS: usize = 100_000;
 
 /// An event queue holds a burst, but an app that never reads it must not grow without bound.
 pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
-/// The same bound for long texts.
+/// The same bound for long texts and data.
 pub(crate) const EVENT_QUEUE_BYTES: usize = 16 * MIB;
 
 /// Smaller RSA keys are within reach of factoring.
@@ -47,8 +73,7 @@ pub(crate) const HELLO_FRAME_BYTES: usize = 16 * KIB;
 /// Room for a batch that ends with the largest envelope.
 pub(crate) const FRAME_BYTES: usize = 2 * MIB;
 /// A 1 MiB payload and its layers of encryption.
-#[cfg(feature = "relay")]
-pub(crate) const ENVELOPE_BYTES: usize = MIB + 64 * KIB;
+pub(crate) const ENVELOPE_BYTES: usize = PAYLOAD_BYTES + 64 * KIB;
 /// A batch of envelopes is closed at this size, so that a slow link still shows progress.
 pub(crate) const BATCH_BYTES: usize = 256 * KIB;
 /// Or at this count, which bounds the work of one transaction.
@@ -57,6 +82,27 @@ pub(crate) const BATCH_ITEMS: usize = 512;
 pub(crate) const BATCHES_IN_FLIGHT: usize = 8;
 /// Messages encrypted for one contact but not yet at the relay. Olm refuses gaps over 2,000.
 pub(crate) const UNRECEIPTED_MESSAGES: u64 = 1000;
+
+/// Batches of mail that a relay sends ahead of the acknowledgement. A client has room for them all, so its
+/// link never stops reading, and live frames do not wait behind mail.
+pub(crate) const MAIL_IN_FLIGHT: usize = 8;
+/// Live frames that wait in any one queue. More are dropped.
+pub(crate) const LIVE_QUEUE_ITEMS: usize = 2048;
+/// The same in bytes.
+pub(crate) const LIVE_QUEUE_BYTES: usize = 8 * MIB;
+/// Unacknowledged messages on a way that stores nothing. An S2 relay passes about a thousand a second.
+pub(crate) const LIVE_WINDOW_ITEMS: u64 = 128;
+/// The same in bytes. One message of any size always fits.
+pub(crate) const LIVE_WINDOW_BYTES: u64 = 1 << 20;
+/// How far a live frame's time may be from ours. Within it, a list in memory tells repeats.
+pub(crate) const LIVE_SKEW: Duration = Duration::from_secs(120);
+/// Ixian resends a message for five days under its first time. An older one is a replay.
+pub(crate) const IXIAN_AGE: Duration = Duration::from_secs(7 * 24 * 3600);
+/// A clock that is set to the wrong time zone is ahead by less.
+pub(crate) const IXIAN_LEAD: Duration = Duration::from_secs(24 * 3600);
+/// Links to a relay's Ixian side, which anyone can open. A client holds two.
+#[cfg(feature = "relay")]
+pub(crate) const IXIAN_LINKS: usize = 10_000;
 
 /// Under the idle time-outs of mobile carriers' gateways.
 pub(crate) const DEFAULT_KEEP_ALIVE: Duration = Duration::from_secs(30);
@@ -97,7 +143,7 @@ record! {
         pending_requests: u64,
         /// Events in one queue.
         event_queue_items: u64,
-        /// Text in one queue.
+        /// Text and data in one queue.
         event_queue_bytes: u64,
         /// The smallest RSA key.
         rsa_min_bits: u64,
@@ -123,6 +169,20 @@ record! {
         stranger_bytes: u64,
         /// A relay's default for all of its mail.
         relay_bytes: u64,
+        /// App data, protocol data or a typed payload.
+        payload_bytes: u64,
+        /// A nickname, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8.
+        name_bytes: u64,
+        /// An avatar.
+        avatar_bytes: u64,
+        /// One packet of a call's audio.
+        audio_packet_bytes: u64,
+        /// Packets in one call of `calls.sendAudio`.
+        audio_packets: u64,
+        /// Mini-app sessions kept for one contact.
+        app_sessions: u64,
+        /// The longest that a disappearing message can last.
+        disappear_after_ms: u64,
     }
 }
 
@@ -149,5 +209,12 @@ pub(crate) fn report() -> Limits {
         stranger_messages: STRANGER_MESSAGES,
         stranger_bytes: STRANGER_BYTES,
         relay_bytes: RELAY_BYTES,
+        payload_bytes: PAYLOAD_BYTES as u64,
+        name_bytes: NAME_BYTES as u64,
+        avatar_bytes: AVATAR_BYTES as u64,
+        audio_packet_bytes: AUDIO_PACKET_BYTES as u64,
+        audio_packets: AUDIO_PACKETS as u64,
+        app_sessions: APP_SESSIONS as u64,
+        disappear_after_ms: LIFETIME_MS,
     }
 }

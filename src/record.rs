@@ -7,6 +7,9 @@ use base64::{Engine as _, engine::general_purpose::STANDARD_PAD_INDIFFERENT as B
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error as _};
 use zeroize::Zeroize;
 
+/// The largest integer that every host's JSON keeps exact.
+pub(crate) const MAX_JSON_INTEGER: u64 = (1 << 53) - 1;
+
 /// Declares a result record. A field with `= value` may be left out; the value must be its type's
 /// default.
 macro_rules! record {

@@ -92,3 +92,8 @@ pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) 
 pub(crate) fn unix_ms() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| u64::try_from(since.as_millis()).unwrap_or(0))
 }
+
+/// The same in seconds, as Ixian counts.
+pub(crate) fn unix_seconds() -> u64 {
+    unix_ms() / 1000
+}

@@ -13,7 +13,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::callbacks;
 use crate::{
-    client::Client,
+    client::{Client, live::Listener},
     error::{Error, ErrorCode, Result},
     relay::Relay,
     runtime,
@@ -21,8 +21,8 @@ use crate::{
 
 pub(crate) const LIBRARY: u64 = 0;
 pub(super) const CLOSE: &str = "handle.close";
-pub(super) const CLOSE_DOC: &str = "Closes a client, a relay or a subscription, or cancels a call. For a client or a \
-    relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
+pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener or a subscription, or cancels a call. For a client \
+    or a relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
     waits, for up to five seconds and not from inside a callback, until the listeners have been released; a client's first \
     get the events that are queued for them. In Swift, Kotlin and Python it drops those, and waits for no listener.";
 /// A listener may be stuck on a lock that the closer holds, so the wait for it is bounded.
@@ -43,6 +43,7 @@ pub(crate) struct OpenClient {
 pub(super) enum Object {
     Client(Arc<OpenClient>),
     Relay(Arc<Relay>),
+    Listener(Arc<Listener>),
     Subscription {
         stop: CancellationToken,
         thread: TaskTracker,
@@ -119,7 +120,7 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
         Entry::Occupied(mut entry) => match entry.get() {
             Object::Client(_) | Object::Relay(_) => entry.insert(Object::Closing(closed.clone())),
             Object::Closing(_) => entry.get().clone(),
-            Object::Subscription { .. } | Object::Call(_) => entry.remove(),
+            Object::Listener(_) | Object::Subscription { .. } | Object::Call(_) => entry.remove(),
         },
     };
     Ok(match object {
@@ -134,6 +135,10 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
         }
         Object::Closing(closed) => {
             closed.cancelled().await;
+            tracker()
+        }
+        Object::Listener(listener) => {
+            listener.shutdown();
             tracker()
         }
         Object::Subscription { stop, thread } => {
@@ -183,7 +188,7 @@ pub(crate) struct RelayHandle {
     pub handle: u64,
     /// The URL that clients use. The same folder, host and port give the same URL.
     pub url: String,
-    /// The URLs of its listeners for Ixian clients. This version has none.
+    /// The URL of each address in `ixianListen`.
     pub ixian_urls: Vec<String>,
 }
 
@@ -207,8 +212,23 @@ impl Track for Relay {
     fn track(self) -> RelayHandle {
         RelayHandle {
             url: self.url().to_owned(),
-            ixian_urls: Vec::new(),
+            ixian_urls: self.ixian_urls().into(),
             handle: insert(Object::Relay(Arc::new(self))),
         }
+    }
+}
+
+/// A listener.
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct ListenerHandle {
+    /// What to call `handle.close` on.
+    pub handle: u64,
+}
+
+impl Track for Listener {
+    type Reply = ListenerHandle;
+
+    fn track(self) -> ListenerHandle {
+        ListenerHandle { handle: insert(Object::Listener(Arc::new(self))) }
     }
 }

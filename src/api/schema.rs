@@ -51,8 +51,10 @@ macro_rules! describe {
     (@params) => { Empty };
     (@params $params:ident) => { $params };
     (@result openers $result:ty) => { <$result as Track>::Reply };
+    (@result listeners $result:ty) => { <$result as Track>::Reply };
     (@result $section:ident $result:ty) => { $result };
     (@handle client) => { "client" };
+    (@handle listeners) => { "client" };
     (@handle $section:ident) => { "library" };
     ($($section:ident { $($(#[doc = $doc:literal])+ $name:literal $_1:ident($($params:ident)?) -> $result:ty = $_2:ident $_3:path;)* })*) => {
         fn describe_all(builder: &mut Builder) {$($(

@@ -1,5 +1,6 @@
 //! Every operation: its documentation, its JSON name, its Rust name, its parameter record, its
-//! result, and the function that does it. A new operation is one entry here.
+//! result, and the function that does it. A new operation is one entry here. `openers` and
+//! `listeners` give objects that have handles, the latter on a client.
 //!
 //! The word before the function says where it runs: `inline` on the caller's thread, `blocking` on
 //! the thread pool, `stored` in a transaction of the account, and `awaited` wherever the async
@@ -106,6 +107,14 @@ macro_rules! operations {
                 "client.resume" client_resume() -> () = awaited identity::ops::resume;
                 /// This account's address and contact string.
                 "identity.get" identity_get() -> Identity = stored identity::ops::get;
+                /// This account's nickname and avatar.
+                "profile.get" profile_get() -> Profile = stored profile::ops::get;
+                /// Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
+                "profile.set" profile_set(ProfileParams) -> () = stored profile::ops::set;
+                /// The account's settings.
+                "settings.get" settings_get() -> Settings = stored settings::get;
+                /// Changes settings.
+                "settings.set" settings_set(SettingsParams) -> Settings = stored settings::set;
                 /// The oldest event since the client opened that has not been read, or null when the time runs out.
                 "events.next" events_next(WaitParams) -> Option<Event> = awaited events::next;
 
@@ -148,6 +157,8 @@ macro_rules! operations {
                 "contacts.get" contacts_get(ContactParams) -> Contact = stored contacts::ops::get;
                 /// Contacts and pending requests.
                 "contacts.list" contacts_list(ListContactsParams) -> Contacts = stored contacts::ops::list;
+                /// A contact's nickname and avatar.
+                "contacts.profile" contacts_profile(ContactParams) -> Profile = stored profile::ops::of_contact;
                 /// The number that both sides can compare.
                 "contacts.safetyNumber" contacts_safety_number(ContactParams) -> SafetyNumber = stored contacts::ops::safety_number;
 
@@ -158,13 +169,89 @@ macro_rules! operations {
                 "messages.get" messages_get(MessageParams) -> Message = stored messages::ops::get;
                 /// A page of history.
                 "messages.list" messages_list(ListMessagesParams) -> Messages = stored messages::ops::list;
-                /// Marks incoming messages read, and tells their sender.
+                /// Marks incoming messages read, and tells their sender unless the setting `readReceipts` is off.
                 "messages.markRead" messages_mark_read(MarkReadParams) -> () = stored messages::ops::mark_read;
                 /// Wipes a message's text from this account's history. Its row stays, and so does the other
                 /// side's copy. A message that is still on its way is delivered.
                 "messages.deleteForMe" messages_delete_for_me(MessageParams) -> () = stored messages::ops::delete_for_me;
+                /// Deletes a message on both sides. Only its author can, or a room's admin.
+                "messages.delete" messages_delete(MessageParams) -> () = stored messages::changes::delete;
+                /// Replaces the text of one of this account's messages, on both sides. It needs a hushwire peer.
+                "messages.edit" messages_edit(EditParams) -> Message = stored messages::changes::edit;
+                /// Puts an emoji on a message, in the place of this account's last.
+                "messages.react" messages_react(ReactParams) -> Message = stored messages::changes::react;
+                /// Takes this account's emoji off a message. It needs a hushwire peer.
+                "messages.unreact" messages_unreact(MessageParams) -> Message = stored messages::changes::unreact;
+                /// Reports a message to whoever it came from: a room's bot, or the contact itself.
+                "messages.report" messages_report(MessageParams) -> () = stored messages::changes::report;
+                /// Tells a message's sender that the app could not use it. Spixi ignores this.
+                "messages.sendError" messages_send_error(MessageParams) -> () = stored messages::changes::send_error;
+                /// Tells a contact who is online that the user is typing, unless the setting `typing` is off.
+                /// Repeat it every few seconds.
+                "messages.typing" messages_typing(ConversationParams) -> Passed = stored messages::changes::typing;
+                /// Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer.
+                "conversations.setTimer" conversations_set_timer(TimerParams) -> () = stored messages::changes::set_timer;
                 /// The conversations that have messages, with the last one and the number unread.
                 "conversations.list" conversations_list(ListConversationsParams) -> Conversations = stored messages::ops::list_conversations;
+
+                /// Puts typed bytes into the outbox. They travel like a text, and are in no conversation.
+                "payloads.send" payloads_send(SendPayloadParams) -> Queued = stored payloads::ops::send;
+                /// A page of the payloads that wait.
+                "payloads.list" payloads_list(ListPayloadsParams) -> Payloads = stored payloads::ops::list;
+                /// Gives a payload and deletes it. Act on it first if a crash must not lose it.
+                "payloads.take" payloads_take(PayloadParams) -> Payload = stored payloads::ops::take;
+
+                /// Asks a contact to run a mini-app. If the contact has asked for the same, this accepts.
+                "apps.request" apps_request(RequestAppParams) -> AppSession = stored apps::ops::request;
+                /// Accepts a contact's request.
+                "apps.accept" apps_accept(AppParams) -> AppSession = stored apps::ops::accept;
+                /// Turns a contact's request down.
+                "apps.reject" apps_reject(AppParams) -> AppSession = stored apps::ops::reject;
+                /// Ends a session or a request with an error. Spixi ignores this.
+                "apps.fail" apps_fail(AppParams) -> AppSession = stored apps::ops::fail;
+                /// Ends a session, or takes a request back.
+                "apps.end" apps_end(AppParams) -> AppSession = stored apps::ops::end;
+                /// The latest session of each app with each contact.
+                "apps.list" apps_list(ListAppsParams) -> AppSessions = stored apps::ops::list;
+                /// Sends live data, which may be lost. The contact needs an active session, or must listen for the app.
+                "apps.sendData" apps_send_data(AppDataParams) -> Passed = awaited apps::ops::send_data;
+                /// Asks which protocols a contact speaks. The answer is the event `app.protocols`.
+                "apps.askProtocols" apps_ask_protocols(PartnerParams) -> () = stored apps::ops::ask_protocols;
+                /// Sends live data, which may be lost, to whatever listens for a protocol.
+                "apps.sendProtocolData" apps_send_protocol_data(ProtocolDataParams) -> Passed = awaited apps::ops::send_protocol_data;
+
+                /// Calls a contact.
+                "calls.ring" calls_ring(RingParams) -> Call = stored apps::calls::ring;
+                /// Answers a contact's call.
+                "calls.accept" calls_accept(AcceptCallParams) -> Call = stored apps::calls::accept;
+                /// Turns a contact's call down.
+                "calls.reject" calls_reject(PartnerParams) -> Call = stored apps::calls::reject;
+                /// Ends the call with a contact, or stops ringing.
+                "calls.hangUp" calls_hang_up(PartnerParams) -> Call = stored apps::calls::hang_up;
+                /// Sends audio, which may be lost. A side that hears none for ten seconds ends the call.
+                "calls.sendAudio" calls_send_audio(AudioParams) -> Passed = awaited apps::calls::send_audio;
+                /// The latest call with each contact.
+                "calls.list" calls_list(ListAppsParams) -> Calls = stored apps::calls::list;
+
+                /// Joins one of Spixi's bot rooms, and fetches its history. **A room is not encrypted**: its bot, its members
+                /// and the network see all. For a room that is joined, it asks the bot for its news again.
+                "rooms.join" rooms_join(RoomParams) -> Room = stored rooms::ops::join;
+                /// Tells the bot and leaves. Called again, it leaves without waiting for the bot. The conversation stays.
+                "rooms.leave" rooms_leave(RoomParams) -> () = stored rooms::ops::leave;
+                /// One of the account's rooms.
+                "rooms.get" rooms_get(RoomParams) -> Room = stored rooms::ops::get;
+                /// The account's rooms.
+                "rooms.list" rooms_list() -> Rooms = stored rooms::ops::list;
+                /// A page of a room's members, with their keys.
+                "rooms.members" rooms_members(ListMembersParams) -> RoomMembers = stored rooms::ops::members;
+            }
+            listeners {
+                /// Raises `payload.received` for payloads by their sender and type, and first for one page of those that wait.
+                "payloads.listen" payloads_listen(ListenPayloadsParams) -> Listener = stored payloads::ops::listen;
+                /// Raises `app.data` for an app's data from any contact, even with no session. QuIXI sends it so.
+                "apps.listen" apps_listen(ListenAppParams) -> Listener = stored apps::ops::listen;
+                /// Raises `app.protocolData` for a protocol, and names it to contacts who ask.
+                "apps.listenProtocol" apps_listen_protocol(ListenProtocolParams) -> Listener = stored apps::ops::listen_protocol;
             }
         }
     };

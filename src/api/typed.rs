@@ -6,7 +6,7 @@ use super::{
     table::operations,
 };
 use crate::{
-    client::{contacts, events, identity, messages, network},
+    client::{apps, contacts, events, identity, messages, network, payloads, profile, rooms, settings},
     relay, runtime, *,
 };
 
@@ -27,14 +27,8 @@ macro_rules! functions {
     )*};
 }
 
-macro_rules! typed_api {
-    (
-        library { $($library:tt)* }
-        openers { $($openers:tt)* }
-        client { $($(#[$doc:meta])+ $name:literal $method:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)* }
-    ) => {
-        functions! { $($library)* $($openers)* }
-
+macro_rules! methods {
+    ($($(#[$doc:meta])+ $name:literal $method:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)*) => {
         impl Client {$(
             $(#[$doc])+
             pub async fn $method(&self $(, params: $params)?) -> Result<$result> {
@@ -42,6 +36,13 @@ macro_rules! typed_api {
                 run!($mode $work, self $(, std::convert::identity::<$params>(params))?)
             }
         )*}
+    };
+}
+
+macro_rules! typed_api {
+    (library { $($library:tt)* } openers { $($openers:tt)* } client { $($client:tt)* } listeners { $($listeners:tt)* }) => {
+        functions! { $($library)* $($openers)* }
+        methods! { $($client)* $($listeners)* }
     };
 }
 

@@ -2,17 +2,21 @@
 //! frames, events and replies come out only after its commit, and after a sync unless all it holds is a
 //! relay's receipt. It touches no socket and reads no clock, so a simulation can drive it.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use super::{
+    apps,
     events::Event,
     identity::Keys,
+    live::{self, Change, Switchboard},
     messages,
     network::{
         self,
         follower::{Command, Follower, LinkId},
     },
-    session::{Notice, Sessions},
+    route::route,
+    session::Sessions,
+    settings,
 };
 use crate::{
     error::{Error, Result, guard},
@@ -22,6 +26,8 @@ use crate::{
 
 /// How long old ratchet states may stay in the write-ahead log.
 const SCRUB_INTERVAL: Duration = Duration::from_secs(30);
+/// After a rollback, so that a full disk is not tried in a tight loop.
+const ALARM_PAUSE_MS: u64 = 1000;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Now {
@@ -67,6 +73,8 @@ impl Input {
 pub(super) struct Effects {
     pub commands: Vec<Command>,
     pub events: Vec<Event>,
+    /// For the switchboard, once the events are out.
+    pub live: Vec<Change>,
     pub replies: Vec<Reply>,
 }
 
@@ -77,24 +85,44 @@ pub(crate) struct Account {
     pub(super) follower: Follower,
     pub(super) now: Now,
     pub(super) events: Vec<Event>,
+    pub(super) settings: settings::Stored,
+    pub(super) switchboard: Arc<Switchboard>,
+    pub(super) live: live::ops::Pending,
+    /// When, by the wall clock, a message disappears or a call's time runs out.
+    alarm: Option<u64>,
     scrub_at: Option<Duration>,
     closed: bool,
 }
 
 impl Account {
-    pub(super) fn new(store: Store, keys: Keys) -> Self {
-        let (sessions, follower) = (Sessions::default(), Follower::new(keys.relays()));
-        // A killed process leaves its log behind, so the first scrub does not wait for a write.
-        Self {
+    pub(super) fn new(store: Store, keys: Keys) -> Result<Self> {
+        let (settings, follower) = (settings::Stored::load(&store)?, Follower::new(keys.relays()));
+        let mut account = Self {
             store,
             keys,
-            sessions,
+            sessions: Sessions::default(),
             follower,
             now: Now::default(),
             events: Vec::new(),
+            settings: settings::Stored::default(),
+            switchboard: Arc::default(),
+            live: live::ops::Pending::default(),
+            alarm: Some(0),
+            // A killed process leaves its log behind, so the first scrub does not wait for a write.
             scrub_at: Some(SCRUB_INTERVAL),
             closed: false,
-        }
+        };
+        account.adopt_settings(settings);
+        Ok(account)
+    }
+
+    pub(super) fn adopt_settings(&mut self, settings: settings::Stored) {
+        self.follower.set_push_service(settings.push_service());
+        self.settings = settings;
+    }
+
+    pub(super) fn set_alarm(&mut self, unix_ms: Option<u64>) {
+        self.alarm = self.alarm.into_iter().chain(unix_ms).min();
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -103,7 +131,8 @@ impl Account {
 
     /// When `step` must run even without an input.
     pub(super) fn deadline(&self) -> Option<Duration> {
-        self.follower.deadline().into_iter().chain(self.scrub_at).min()
+        let alarm = self.alarm.map(|at| self.now.steady + Duration::from_millis(at.saturating_sub(self.now.unix_ms)));
+        [self.follower.deadline(), self.scrub_at, alarm].into_iter().flatten().min()
     }
 
     /// Has what this transaction overwrites removed from the files before its callers hear back.
@@ -116,12 +145,19 @@ impl Account {
         self.now = now;
         let changes = self.store.changes();
         let mut answers = Vec::new();
-        let committed = guard(|| self.transact(inputs, &mut answers));
+        let (committed, live) = match guard(|| self.transact(inputs, &mut answers)) {
+            Ok(live) => (Ok(()), live),
+            Err(failure) => (Err(failure), Vec::new()),
+        };
         if let Err(failure) = &committed {
             tracing::error!("a transaction was rolled back: {failure}");
             self.store.rollback();
             self.sessions.discard();
             self.events.clear();
+            (self.live, self.alarm) = (live::ops::Pending::default(), Some(now.unix_ms + ALARM_PAUSE_MS));
+            if let Ok(settings) = settings::Stored::load(&self.store) {
+                self.adopt_settings(settings);
+            }
             self.follower.recover(failure, now);
         }
 
@@ -150,15 +186,24 @@ impl Account {
         };
         let mut effects = Effects {
             events: std::mem::take(&mut self.events),
+            live,
             replies: answers.into_iter().map(reply).collect(),
             ..Effects::default()
         };
         self.follower.conclude(now, &mut effects);
+        self.switchboard.set_links(self.follower.links());
         effects
     }
 
-    fn transact(&mut self, inputs: impl Iterator<Item = Input>, answers: &mut Vec<Answer>) -> Result<()> {
+    fn transact(&mut self, inputs: impl Iterator<Item = Input>, answers: &mut Vec<Answer>) -> Result<Vec<Change>> {
         self.store.begin()?;
+        // Before the inputs, so that no call is shown a message whose time has passed.
+        if self.alarm.take_if(|at| *at <= self.now.unix_ms).is_some() {
+            for ring in [messages::rules::expire, apps::rules::tend] {
+                let next = self.attempt(ring)?;
+                self.set_alarm(next);
+            }
+        }
         for input in inputs {
             match input {
                 Input::Call(call) => {
@@ -176,8 +221,9 @@ impl Account {
             }
         }
         network::traffic::tend(self)?;
+        let live = live::ops::changes(self);
         self.sessions.save(&self.store)?;
-        self.store.commit()
+        self.store.commit().map(|()| live)
     }
 
     /// Rises with each change to the store or to a cached peer.
@@ -194,23 +240,13 @@ impl Account {
     pub(super) fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         guard(|| {
             let result = work(self);
-            self.sessions.take_notices().into_iter().try_for_each(|notice| self.route(notice))?;
+            // What a feature does about one notice can give the next.
+            while let notices = self.sessions.take_notices()
+                && !notices.is_empty()
+            {
+                notices.into_iter().try_for_each(|notice| route(self, notice))?;
+            }
             result
         })
-    }
-
-    fn route(&mut self, notice: Notice) -> Result<()> {
-        match notice {
-            Notice::Requested(address) => self.events.push(Event::ContactRequested { address: address.to_string() }),
-            Notice::Connected(address) => self.events.push(Event::ContactConnected { address: address.to_string() }),
-            Notice::Undecryptable(address) => {
-                self.events.push(Event::MessageUndecryptable { conversation: address.to_string() })
-            }
-            Notice::Received(address, item) => messages::rules::receive(self, &address, &item)?,
-            Notice::Progress(address, progress, tracked) => {
-                messages::rules::advance(self, &address, progress, &tracked)?
-            }
-        }
-        Ok(())
     }
 }

@@ -16,6 +16,7 @@ use super::{
     Account, Shared,
     account::{Input, Now},
     identity,
+    live::Taken,
     network::{
         follower::{Command, Follower, LinkId, Orders},
         traffic,
@@ -23,7 +24,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result, guard},
-    net::link::{Link, Slot},
+    net::link::{Link, LinkEvent, Slot},
     runtime,
     store::Released,
 };
@@ -39,7 +40,8 @@ pub(super) enum Shift {
 }
 
 pub(super) enum Queued {
-    Input(Input, Slot),
+    /// With what is held until it has been dealt with.
+    Input(Input, (Slot, Option<Arc<()>>)),
     Shift(Shift, oneshot::Sender<Result<()>>),
 }
 
@@ -47,18 +49,20 @@ struct Engine {
     runtime: &'static Runtime,
     shared: Arc<Shared>,
     inputs: mpsc::Sender<Queued>,
-    links: HashMap<LinkId, (Link, JoinHandle<()>)>,
+    link_tasks: HashMap<LinkId, JoinHandle<()>>,
     started: Instant,
 }
 
 pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sender<Queued>> {
     let (inputs, queue) = mpsc::channel();
-    let (links, started) = (HashMap::new(), Instant::now());
-    let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), links, started };
+    let (link_tasks, started) = (HashMap::new(), Instant::now());
+    let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), link_tasks, started };
     runtime::thread("hushwire-client", move || {
         if let Err(failure) = guard(|| engine.run(account, queue)) {
             tracing::error!("the client did not close cleanly: {failure}");
         }
+        engine.shared.links.lock().clear();
+        engine.shared.switchboard.clear();
         engine.shared.hub.close();
         engine.shared.closed.cancel();
     })?;
@@ -94,11 +98,15 @@ impl Engine {
             let synced = account.store.sync();
             let (store, mut follower) = (account.store.release(), account.follower);
             drop((account.keys, account.sessions));
+            self.shared.switchboard.clear();
             follower.dismiss(&Error::suspended());
             let _ = reply.send(synced);
 
             match sleep(&queue, &store, &follower, orders) {
-                Some(resumed) => account = resumed,
+                Some(resumed) => {
+                    account = resumed;
+                    account.switchboard = self.shared.switchboard.clone();
+                }
                 None => return Ok(()),
             }
         }
@@ -116,7 +124,7 @@ impl Engine {
             let (mut slots, mut shift) = (Vec::new(), None);
             let inputs = first.into_iter().chain(queue.try_iter()).take(STEP_INPUTS).map_while(|queued| match queued {
                 Queued::Input(input, slot) => {
-                    slots.extend(slot);
+                    slots.push(slot);
                     Some(input)
                 }
                 Queued::Shift(kind, reply) => {
@@ -135,8 +143,10 @@ impl Engine {
     }
 
     fn step(&mut self, account: &mut Account, inputs: impl Iterator<Item = Input>) {
-        let effects = account.step(Now { unix_ms: runtime::unix_ms(), steady: self.started.elapsed() }, inputs);
+        let now = Now { unix_ms: runtime::unix_ms(), steady: self.started.elapsed() };
+        let effects = account.step(now, inputs);
         self.shared.hub.publish(effects.events);
+        self.shared.hub.publish(self.shared.switchboard.apply(effects.live, now.unix_ms));
         effects.commands.into_iter().for_each(|command| self.carry_out(command));
         effects.replies.into_iter().for_each(|reply| reply());
     }
@@ -144,18 +154,32 @@ impl Engine {
     fn carry_out(&mut self, command: Command) {
         match command {
             Command::Dial(id, dial) => {
-                let inputs = self.inputs.clone();
-                let (link, task) =
-                    Link::new(*dial, move |event, slot| drop(inputs.send(Queued::Input(Input::Link(id, event), slot))));
-                self.links.insert(id, (link, self.runtime.spawn(task)));
+                let (inputs, shared) = (self.inputs.clone(), self.shared.clone());
+                let (link, task) = Link::new(*dial, move |event, slot| {
+                    let taken = match &event {
+                        LinkEvent::Live { envelope, .. } => {
+                            guard(|| Ok(shared.switchboard.take(envelope, runtime::unix_ms())))
+                                .unwrap_or(Taken::Done(Vec::new()))
+                        }
+                        _ => Taken::Left(None),
+                    };
+                    match taken {
+                        Taken::Done(events) => shared.hub.publish(events),
+                        Taken::Left(detour) => drop(inputs.send(Queued::Input(Input::Link(id, event), (slot, detour)))),
+                    }
+                });
+                self.shared.links.lock().insert(id, link);
+                self.link_tasks.insert(id, self.runtime.spawn(task));
             }
             Command::Send(id, frame) => {
-                if let Some((link, _)) = self.links.get(&id) {
+                if let Some(link) = self.shared.links.lock().get(&id) {
                     link.send(frame);
                 }
             }
+            Command::Pass(id, pass) => drop(self.shared.pass(id, pass)),
             Command::Close(id) => {
-                if let Some((_, task)) = self.links.remove(&id) {
+                self.shared.links.lock().remove(&id);
+                if let Some(task) = self.link_tasks.remove(&id) {
                     self.shared.closing_links.spawn_on(task, self.runtime.handle());
                 }
             }

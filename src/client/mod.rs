@@ -2,29 +2,54 @@
 //! (`engine`) owns the store and the ratchets (`account`), and the features are functions on those.
 
 mod account;
+pub(crate) mod apps;
 pub(crate) mod contacts;
 mod engine;
 pub(crate) mod events;
 pub(crate) mod identity;
+pub(crate) mod live;
 pub(crate) mod messages;
 pub(crate) mod network;
+pub(crate) mod payloads;
+pub(crate) mod profile;
+pub(crate) mod rooms;
+mod route;
 mod session;
+pub(crate) mod settings;
 #[cfg(test)]
 mod world;
 
-use std::sync::{Arc, mpsc};
+use std::{
+    collections::HashMap,
+    sync::{Arc, mpsc},
+};
 
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorCode, Result},
+    net::link::{Link, Pass},
     runtime,
 };
 pub(crate) use account::Account;
 use account::Input;
 use engine::{Queued, Shift};
 use events::{Events, Hub};
+use live::Switchboard;
+use network::follower::LinkId;
+
+/// What a peer has sent and this version cannot use is passed over, so that it holds up nothing behind it.
+fn skip_invalid(outcome: Result<()>) -> Result<()> {
+    match outcome {
+        Err(reason) if reason.code == ErrorCode::InvalidArgument => {
+            tracing::debug!("dropped an envelope: {reason}");
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
 
 /// An open account. Its methods take effect in the order in which their futures are first polled,
 /// and those futures work on any executor. Dropping it closes the account in the background.
@@ -41,14 +66,22 @@ pub struct Client {
 #[derive(Default)]
 struct Shared {
     hub: Hub,
+    switchboard: Arc<Switchboard>,
+    links: Mutex<HashMap<LinkId, Link>>,
     /// Links that are getting their last frames out.
     closing_links: TaskTracker,
     closed: CancellationToken,
 }
 
+impl Shared {
+    fn pass(&self, link: LinkId, pass: Pass) -> bool {
+        self.links.lock().get(&link).is_some_and(|link| link.pass(pass))
+    }
+}
+
 impl Client {
     fn start(account: Account) -> Result<Self> {
-        let shared = Arc::<Shared>::default();
+        let shared = Arc::new(Shared { switchboard: account.switchboard.clone(), ..Shared::default() });
         shared.closing_links.close();
         let unread = shared.hub.subscribe();
         Ok(Self { inputs: engine::start(account, shared.clone())?, shared, unread, turn: ().into() })
@@ -88,9 +121,21 @@ impl Client {
         &self,
         work: impl FnOnce(&mut Account) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.run_holding((), work).await
+    }
+
+    /// The same. `held` is dropped once the transaction's frames have left.
+    async fn run_holding<T: Send + 'static>(
+        &self,
+        held: impl Send + 'static,
+        work: impl FnOnce(&mut Account) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         runtime::check_process()?;
         let (sender, reply) = oneshot::channel();
-        self.submit(Input::call(work, move |result| drop(sender.send(result))))?;
+        self.submit(Input::call(work, move |result| {
+            drop(held);
+            let _ = sender.send(result);
+        }))?;
         reply.await.unwrap_or_else(|_| Err(Error::closed()))
     }
 
@@ -101,7 +146,7 @@ impl Client {
     }
 
     fn submit(&self, input: Input) -> Result<()> {
-        self.inputs.send(Queued::Input(input, None)).map_err(|_| Error::closed())
+        self.inputs.send(Queued::Input(input, Default::default())).map_err(|_| Error::closed())
     }
 }
 

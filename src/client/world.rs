@@ -27,7 +27,7 @@ use super::{
 use crate::{
     crypto::address::Address,
     error::{Error, Result},
-    net::link::LinkEvent,
+    net::link::{LinkEvent, Pass, Welcome},
     testing,
     wire::link::{ClientFrame, Deposit, Mail, Position, Receipt},
 };
@@ -36,6 +36,8 @@ pub type Who = usize;
 pub const ANN: Who = 0;
 pub const BEN: Who = 1;
 pub const CY: Who = 2;
+pub const MAILBOXES: &str = "hushwire://relay.test:1";
+pub const S2: &str = "ixian://relay.test:1?network=regtest";
 pub const DAY: Duration = Duration::from_secs(24 * 3600);
 
 pub struct User {
@@ -60,6 +62,12 @@ pub struct World {
     pub users: Vec<User>,
     /// The relay's generation.
     pub generation: u64,
+    /// Whether the relay has an Ixian side, or is an Ixian relay.
+    serves_ixian: bool,
+    /// What was passed to someone who is no user, and has not been looked at.
+    pub passed: Vec<Pass>,
+    /// Every envelope that was passed between users.
+    pub live_wire: Vec<(Who, Vec<u8>)>,
     pub mailboxes: HashMap<Address, Vec<(u64, Vec<u8>)>>,
     /// Every envelope that was deposited, with its sender.
     pub wire: Vec<(Who, Vec<u8>)>,
@@ -87,12 +95,19 @@ pub fn open_folder(folder: &Path) -> Account {
 impl World {
     /// Users who are online and strangers to each other.
     pub fn strangers(count: usize) -> Self {
+        Self::at(count, MAILBOXES, false)
+    }
+
+    pub fn at(count: usize, relay: &str, serves_ixian: bool) -> Self {
         let (dir, now) = (tempfile::tempdir().unwrap(), Now { unix_ms: 1_800_000_000_000, steady: Duration::ZERO });
         let mut world = Self {
             dir,
             now,
             users: Vec::new(),
             generation: 1,
+            serves_ixian,
+            passed: Vec::new(),
+            live_wire: Vec::new(),
             mailboxes: HashMap::new(),
             wire: Vec::new(),
             last_number: 0,
@@ -101,7 +116,7 @@ impl World {
         for who in 0..count {
             let params = CreateParams {
                 data_dir: world.folder(who).to_str().unwrap().into(),
-                relays: vec!["hushwire://relay.test:1".into()],
+                relays: vec![relay.into()],
                 key: Some([7; 32].into()),
                 private_key: Some(testing::private_key(who)),
                 password: None,
@@ -155,11 +170,12 @@ impl World {
     pub fn step(&mut self, who: Who, inputs: Vec<Input>) {
         let now = self.now;
         let effects = self.account(who).step(now, inputs.into_iter());
-        let tells = effects.commands.iter().any(|command| matches!(command, Command::Send(..)))
+        let tells = effects.commands.iter().any(|command| matches!(command, Command::Send(..) | Command::Pass(..)))
             || effects.events.iter().any(|event| matches!(event, Event::MessageReceived { .. }));
         assert!(!tells || self.account(who).store.is_synced(), "something left ahead of the sync");
         effects.commands.into_iter().for_each(|command| self.relay(who, command));
-        self.users[who].events.extend(effects.events);
+        let live = self.account(who).switchboard.apply(effects.live, now.unix_ms);
+        self.users[who].events.extend(effects.events.into_iter().chain(live));
         effects.replies.into_iter().for_each(|reply| reply());
     }
 
@@ -180,14 +196,21 @@ impl World {
                 user.dials.push(self.now.steady);
                 (user.link, user.cursor) = (user.reachable.then_some(id), None);
                 let event = if user.reachable {
-                    LinkEvent::Up(generation)
+                    LinkEvent::Up(Welcome { generation, reaches_ixian: self.serves_ixian })
                 } else {
                     LinkEvent::Down(Error::network("no signal"))
                 };
                 user.inbox.push(Input::Link(id, event));
             }
             Command::Close(id) => drop(user.link.take_if(|link| *link == id)),
-            Command::Send(id, _) if user.link != Some(id) => {}
+            Command::Send(id, _) | Command::Pass(id, _) if user.link != Some(id) => {}
+            Command::Pass(_, pass) => match self.users.iter().position(|user| user.address == pass.to) {
+                Some(to) => {
+                    self.live_wire.push((who, pass.envelope.clone()));
+                    self.pass(to, pass.envelope, None);
+                }
+                None => self.passed.push(pass),
+            },
             Command::Send(id, ClientFrame::Deposit(Deposit { id: deposit, to, envelopes, .. })) => {
                 if !user.loses_receipts {
                     user.inbox.push(Input::Link(
@@ -212,8 +235,18 @@ impl World {
             Command::Send(_, ClientFrame::Ack(position)) => {
                 self.mailboxes.entry(user.address).or_default().retain(|(number, _)| *number > position.number);
             }
-            Command::Send(_, ClientFrame::Revoke(_) | ClientFrame::Ping) => {}
+            Command::Send(..) => {}
         }
+    }
+
+    /// It is lost if the user has no link.
+    pub fn pass(&mut self, to: Who, envelope: Vec<u8>, direct: Option<Address>) {
+        self.report(to, LinkEvent::Live { envelope, direct });
+    }
+
+    pub fn report(&mut self, to: Who, event: LinkEvent) {
+        let user = &mut self.users[to];
+        user.inbox.extend(user.link.map(|link| Input::Link(link, event)));
     }
 
     fn put(&mut self, to: Address, envelope: Vec<u8>) {
@@ -368,6 +401,25 @@ impl World {
 
     pub fn statuses(&mut self, who: Who) -> Vec<messages::MessageStatus> {
         self.history(who).into_iter().filter(|message| message.outgoing).map(|message| message.status).collect()
+    }
+
+    /// A user's events of one JSON `type`, which are taken out.
+    pub fn take_events(&mut self, who: Who, kind: &str) -> Vec<serde_json::Value> {
+        let json = |event: &Event| serde_json::to_value(event).unwrap();
+        self.users[who].events.extract_if(.., |event| json(event)["type"] == kind).map(|event| json(&event)).collect()
+    }
+
+    /// Calls an operation with the parameters in JSON, lets all settle, and gives the result in JSON.
+    pub fn json<P: serde::de::DeserializeOwned + Send + 'static, T: serde::Serialize + Send + 'static>(
+        &mut self,
+        who: Who,
+        operation: fn(&mut Account, P) -> Result<T>,
+        params: serde_json::Value,
+    ) -> Result<serde_json::Value> {
+        let params = serde_json::from_value(params).unwrap();
+        let result = self.call(who, move |account| operation(account, params));
+        self.settle();
+        result.map(|result| serde_json::to_value(result).unwrap())
     }
 
     /// How many of a user's events have this JSON `type`.

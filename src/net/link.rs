@@ -1,40 +1,43 @@
-//! One connection to a relay, from dialling until it ends.
+//! A link to a relay of any kind, from dialling until it ends.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use tokio::{
-    io::{AsyncWriteExt, ReadHalf, WriteHalf},
-    net::TcpStream,
-    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
-    time::{Instant, MissedTickBehavior, interval_at, sleep, timeout},
+    net::{TcpStream, ToSocketAddrs},
+    sync::{OwnedSemaphorePermit, mpsc},
+    time::{sleep, timeout},
 };
-use tokio_rustls::client::TlsStream;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::tls;
+use super::{hushwire, ixian, push};
 use crate::{
     crypto::{
+        address::Address,
         device::{Certificate, DeviceKey},
+        rsa::PrivateKey,
         seal::Key,
     },
     error::{Error, Result},
-    limits::{DEFAULT_KEEP_ALIVE, DEFAULT_LINK_TIMEOUT, FRAME_BYTES, HELLO_FRAME_BYTES},
-    wire::link::{
-        ClientFrame, Generation, Hello, Login, Mail, Receipt, RelayFrame,
-        framing::{self, FrameReader},
-        login_challenge,
-        socket::Socket,
-        url::RelayUrl,
+    limits::{DEFAULT_KEEP_ALIVE, DEFAULT_LINK_TIMEOUT},
+    record::Bytes,
+    runtime,
+    wire::{
+        ixian::{
+            network::IxianNetwork,
+            presence::{CLIENT, Node},
+        },
+        link::{
+            ClientFrame, Generation, Mail, Receipt,
+            allowance::{Allowance, Metered},
+            socket::Socket,
+            token::Token,
+            url::{RelayKind, RelayUrl},
+        },
     },
 };
 
-/// Frames handed on but not yet dealt with. Past this the link stops reading, and TCP holds the
-/// relay back.
-const UNHANDLED_FRAMES: usize = 8;
 /// How long a closing link may take to get its last frames out.
 const LINGER: Duration = Duration::from_secs(1);
-
-type Stream = TlsStream<Socket>;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Timing {
@@ -50,23 +53,84 @@ impl Default for Timing {
     }
 }
 
+impl Timing {
+    /// Gives one step of dialling its time.
+    pub(super) async fn step<T>(&self, what: &str, step: impl Future<Output = Result<T>>) -> Result<T> {
+        let late = |_| Err(Error::network(format!("no answer within {:?} while {what}", self.timeout)));
+        timeout(self.timeout, step).await.unwrap_or_else(late)
+    }
+
+    pub(super) async fn connect(&self, place: impl ToSocketAddrs) -> Result<Socket> {
+        let connect = async { TcpStream::connect(place).await.and_then(Socket::new).map_err(unreachable) };
+        self.step("connecting", connect).await
+    }
+
+    pub(super) async fn resolve(&self, url: &RelayUrl) -> Result<impl Iterator<Item = SocketAddr> + use<>> {
+        let place = (url.host.clone(), url.port);
+        self.step("looking up its name", async { tokio::net::lookup_host(place).await.map_err(unreachable) }).await
+    }
+}
+
+fn unreachable(cause: std::io::Error) -> Error {
+    Error::network(format!("cannot connect ({cause}); check the network and the URL"))
+}
+
+/// A relay's words end up in logs and terminals, so they are cut and escaped.
+pub(super) fn quote(words: &str) -> String {
+    words.chars().take(200).collect::<String>().escape_debug().to_string()
+}
+
 pub(crate) struct Credentials {
     pub certificate: Certificate,
     pub device: DeviceKey,
     pub token_key: Key,
+    /// Ixian knows no device keys, so what it is shown is signed by the identity itself.
+    pub private_key: Bytes,
+    /// The same at every start, so that a new presence replaces the last.
+    pub ixian_device: [u8; 16],
+}
+
+impl Credentials {
+    pub(super) async fn node(&self, network: IxianNetwork) -> Result<Node> {
+        let (encoded, device) = (self.private_key.clone(), self.ixian_device.into());
+        let key = Arc::new(runtime::blocking(move || PrivateKey::parse(&encoded)).await?);
+        Ok(Node { network, address: key.public().address()?, key, device, node_type: CLIENT })
+    }
 }
 
 pub(crate) struct Dial {
     pub url: RelayUrl,
+    /// Only a hushwire relay can be used without.
     pub login: Option<Credentials>,
     pub timing: Timing,
 }
 
+impl Dial {
+    pub(super) async fn node(&self, network: IxianNetwork) -> Result<Node> {
+        self.login.as_ref().ok_or_else(|| Error::internal("an Ixian link has no identity"))?.node(network).await
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Welcome {
+    pub generation: Generation,
+    /// Whether Ixian clients can be reached over this link.
+    pub reaches_ixian: bool,
+}
+
 #[derive(Debug)]
 pub(crate) enum LinkEvent {
-    Up(Generation),
+    Up(Welcome),
     Receipt(Receipt),
     Mail(Mail),
+    /// An envelope that no relay has stored. `direct` is who sent it, if that is no relay but a node that
+    /// has proved its address, as a room's bot does.
+    Live {
+        envelope: Vec<u8>,
+        direct: Option<Address>,
+    },
+    /// There is a new connection to such a node.
+    Reached(Address),
     /// The last event.
     Down(Error),
 }
@@ -74,22 +138,61 @@ pub(crate) enum LinkEvent {
 /// Held while an event is being dealt with.
 pub(crate) type Slot = Option<OwnedSemaphorePermit>;
 
+pub(crate) trait Report: Fn(LinkEvent, Slot) + Send + Sync {}
+
+impl<T: Fn(LinkEvent, Slot) + Send + Sync> Report for T {}
+
+/// An envelope for someone who is connected now. Nothing says whether it arrives.
+#[derive(Clone, Debug)]
+pub(crate) struct Pass {
+    pub to: Address,
+    /// An empty one only has the way to its recipient opened.
+    pub envelope: Vec<u8>,
+    pub way: Way,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Way {
+    /// To a hushwire relay's own client.
+    Token(Token),
+    /// To wherever its Ixian presence says.
+    Ixian,
+    /// To a stranger, on this very relay: nothing is dialled on its word.
+    Back,
+}
+
+pub(super) struct Outgoing {
+    pub frames: mpsc::UnboundedReceiver<ClientFrame>,
+    pub passes: mpsc::UnboundedReceiver<Metered<Pass>>,
+}
+
 /// Dropping it closes the link, after what was sent has gone out.
 pub(crate) struct Link {
     frames: mpsc::UnboundedSender<ClientFrame>,
+    passes: mpsc::UnboundedSender<Metered<Pass>>,
+    allowance: Allowance,
     _close: DropGuard,
 }
 
 impl Link {
-    /// The link, and the task that runs it.
-    pub fn new(dial: Dial, report: impl Fn(LinkEvent, Slot) + Send + Sync) -> (Self, impl Future<Output = ()> + Send) {
-        let (frames, outgoing) = mpsc::unbounded_channel();
-        let closed = CancellationToken::new();
-        let link = Self { frames, _close: closed.clone().drop_guard() };
+    /// The link, and the task that runs it. What is sent before it is up waits for that.
+    pub fn new(dial: Dial, report: impl Report) -> (Self, impl Future<Output = ()> + Send) {
+        let ((frames, frames_out), (passes, passes_out)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let (outgoing, closed) = (Outgoing { frames: frames_out, passes: passes_out }, CancellationToken::new());
+        let link = Self { frames, passes, allowance: Allowance::default(), _close: closed.clone().drop_guard() };
         let task = async move {
-            let failure = run(&dial, outgoing, &closed, &report).await;
-            if let (Err(failure), false) = (failure, closed.is_cancelled()) {
-                report(LinkEvent::Down(failure.at(format_args!("relay {}", dial.url.authority()))), None);
+            let run = async {
+                match dial.url.kind {
+                    RelayKind::Hushwire { .. } => hushwire::run(&dial, outgoing, &closed, &report).await,
+                    RelayKind::Ixian(network) => Box::pin(ixian::run(&dial, network, outgoing, &closed, &report)).await,
+                    RelayKind::Push { .. } => Box::pin(push::run(&dial, outgoing, &report)).await,
+                }
+            };
+            tokio::select! {
+                ended = run => if let (Err(failure), false) = (ended, closed.is_cancelled()) {
+                    report(LinkEvent::Down(failure.at(format_args!("relay {}", dial.url.authority()))), None);
+                },
+                () = async { closed.cancelled().await; sleep(LINGER).await } => {}
             }
         };
         (link, task)
@@ -99,104 +202,9 @@ impl Link {
     pub fn send(&self, frame: ClientFrame) {
         let _ = self.frames.send(frame);
     }
-}
 
-async fn run(
-    dial: &Dial,
-    outgoing: mpsc::UnboundedReceiver<ClientFrame>,
-    closed: &CancellationToken,
-    report: &(impl Fn(LinkEvent, Slot) + Sync),
-) -> Result<()> {
-    let Some(opened) = closed.run_until_cancelled(open(dial)).await else { return Ok(()) };
-    let (reader, writer, generation) = opened?;
-    report(LinkEvent::Up(generation), None);
-
-    let talk = async { tokio::try_join!(read(reader, dial.timing, report), write(writer, outgoing, dial.timing)) };
-    tokio::select! {
-        ended = talk => ended.map(drop),
-        () = async { closed.cancelled().await; sleep(LINGER).await } => Ok(()),
+    /// Returns false if the link is broken or too far behind to take it.
+    pub fn pass(&self, pass: Pass) -> bool {
+        self.allowance.admit(pass.envelope.len(), pass).is_some_and(|pass| self.passes.send(pass).is_ok())
     }
-}
-
-pub(crate) async fn open(dial: &Dial) -> Result<(FrameReader<ReadHalf<Stream>>, WriteHalf<Stream>, Generation)> {
-    let Dial { url, login, timing } = dial;
-    let late = |step: &str| Error::network(format!("no answer within {:?} while {step}", timing.timeout));
-
-    let socket = timeout(timing.timeout, TcpStream::connect((url.host.as_str(), url.port)))
-        .await
-        .map_err(|_| late("connecting"))?
-        .and_then(Socket::new)
-        .map_err(|cause| Error::network(format!("cannot connect ({cause}); check the network and the URL")))?;
-    let stream = timeout(timing.timeout, tls::connect(url, socket)).await.map_err(|_| late("starting TLS"))??;
-
-    let challenge = login_challenge(stream.get_ref().1)?;
-    let login = login.as_ref().map(|credentials| Login {
-        certificate: credentials.certificate.clone(),
-        signature: credentials.device.sign(&challenge),
-        token_key: credentials.token_key.clone(),
-    });
-    let (reader, mut writer) = tokio::io::split(stream);
-    let mut reader = FrameReader::new(reader);
-    let greet = async {
-        framing::write(&mut writer, &[Hello { keep_alive_ms: timing.keep_alive.as_millis() as u64, login }]).await?;
-        reader.next(HELLO_FRAME_BYTES).await
-    };
-    match timeout(timing.timeout, greet).await.map_err(|_| late("logging in"))?? {
-        RelayFrame::Welcome { generation } => Ok((reader, writer, generation)),
-        other => Err(unexpected(other)),
-    }
-}
-
-async fn read(
-    mut reader: FrameReader<ReadHalf<Stream>>,
-    timing: Timing,
-    report: &impl Fn(LinkEvent, Slot),
-) -> Result<()> {
-    let slots = Arc::new(Semaphore::new(UNHANDLED_FRAMES));
-    loop {
-        while let Some(frame) = reader.buffered(FRAME_BYTES)? {
-            let event = match frame {
-                RelayFrame::Pong => continue,
-                RelayFrame::Receipt(receipt) => LinkEvent::Receipt(receipt),
-                RelayFrame::Mail(mail) => LinkEvent::Mail(mail),
-                other => return Err(unexpected(other)),
-            };
-            report(event, slots.clone().acquire_owned().await.ok());
-        }
-        // Any byte is a sign of life, so a large frame on a slow link is not taken for a dead one.
-        let dead = |_| Error::network(format!("no answer to a ping within {:?}; the link is dead", timing.timeout));
-        timeout(timing.keep_alive + timing.timeout, reader.fill()).await.map_err(dead)??;
-    }
-}
-
-async fn write(
-    mut writer: WriteHalf<Stream>,
-    mut outgoing: mpsc::UnboundedReceiver<ClientFrame>,
-    timing: Timing,
-) -> Result<()> {
-    let mut frames = Vec::new();
-    let mut pings = interval_at(Instant::now() + timing.keep_alive, timing.keep_alive);
-    pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    loop {
-        tokio::select! {
-            count = outgoing.recv_many(&mut frames, 8) => if count == 0 { break },
-            _ = pings.tick() => frames.push(ClientFrame::Ping),
-        }
-        framing::write(&mut writer, &frames).await?;
-        frames.clear();
-    }
-    // Reading goes on until the relay closes too: closing over unread bytes would reset the
-    // connection and could discard our last frames.
-    let _ = writer.shutdown().await;
-    Ok(())
-}
-
-fn unexpected(frame: RelayFrame) -> Error {
-    Error::network(match frame {
-        // The relay's words end up in logs and terminals, so they are cut and escaped.
-        RelayFrame::Bye { reason } => {
-            format!("it closed the link: {}", reason.chars().take(200).collect::<String>().escape_debug())
-        }
-        _ => "garbage on the link: a frame out of turn".into(),
-    })
 }

@@ -1,6 +1,9 @@
 //! Links to relays: dialling, logging in, keeping alive, and how long to wait before trying again.
-//! What to send and which links to have is the follower's matter.
+//! What to send and which links to have is the follower's matter. It sees every kind of relay as a `Link`.
 
 pub(crate) mod backoff;
+pub(crate) mod hushwire;
+mod ixian;
 pub(crate) mod link;
+mod push;
 pub(crate) mod tls;

@@ -23,17 +23,26 @@ use crate::{
     },
 };
 
-pub(crate) async fn connect(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
+async fn start(url: &RelayUrl, socket: Socket, protocol: &[u8]) -> Result<TlsStream<Socket>> {
     let name = ServerName::try_from(url.host.clone()).map_err(Error::internal)?;
-    let stream =
-        TlsConnector::from(Arc::new(config(url.pin)?)).connect(name, socket).await.map_err(|cause| explain(&cause))?;
+    let connector = TlsConnector::from(Arc::new(config(url.pin(), protocol)?));
+    connector.connect(name, socket).await.map_err(|cause| explain(&cause))
+}
+
+/// To an HTTPS server.
+pub(super) async fn connect_web(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
+    start(url, socket, b"http/1.1").await
+}
+
+pub(crate) async fn connect(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
+    let stream = start(url, socket, ALPN).await?;
     if stream.get_ref().1.alpn_protocol() != Some(ALPN) {
         return Err(Error::network("the server speaks TLS but is not a hushwire relay; check the port"));
     }
     Ok(stream)
 }
 
-fn config(pin: Option<Pin>) -> Result<ClientConfig> {
+fn config(pin: Option<Pin>, protocol: &[u8]) -> Result<ClientConfig> {
     let provider = tls_provider();
     let algorithms = provider.signature_verification_algorithms;
     let builder = ClientConfig::builder_with_provider(provider)
@@ -44,7 +53,7 @@ fn config(pin: Option<Pin>) -> Result<ClientConfig> {
         None => builder.with_root_certificates(RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() }),
     }
     .with_no_client_auth();
-    config.alpn_protocols = vec![ALPN.to_vec()];
+    config.alpn_protocols = vec![protocol.to_vec()];
     // A resumed session would let the relay tie a link without login to an earlier one.
     config.resumption = Resumption::disabled();
     Ok(config)

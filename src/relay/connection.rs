@@ -1,22 +1,30 @@
 //! One client's link: its login, its requests, and the delivery of its mail.
 
-use std::{collections::HashSet, future::pending, sync::Arc, time::Duration};
+use std::{
+    collections::{HashSet, VecDeque},
+    future::pending,
+    sync::Arc,
+    time::Duration,
+};
 
 use tokio::{
     io::{AsyncWriteExt, ReadHalf, WriteHalf},
     net::TcpStream,
-    sync::{Mutex, oneshot},
+    sync::{Mutex, mpsc, oneshot, watch},
     time::{Instant, timeout, timeout_at},
 };
 use tokio_rustls::server::TlsStream;
 
-use super::{server::Shared, storage::Storage};
+use super::{live::Login, server::Shared, storage::Storage};
 use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
-    limits::{BATCH_ITEMS, FRAME_BYTES, HELLO_FRAME_BYTES, MAX_KEEP_ALIVE, REVOKED_TOKENS},
+    limits::{
+        BATCH_ITEMS, BATCHES_IN_FLIGHT, FRAME_BYTES, HELLO_FRAME_BYTES, MAIL_IN_FLIGHT, MAX_KEEP_ALIVE, REVOKED_TOKENS,
+    },
     wire::link::{
-        ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
+        self, ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
+        allowance::Metered,
         framing::{self, FrameReader},
         login_challenge,
         socket::Socket,
@@ -35,6 +43,8 @@ const REASSURANCE: Duration = Duration::from_millis(500);
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
 /// Mailboxes for which one link may have a refusal outstanding.
 const HELD_MAILBOXES: usize = 4096;
+/// Frames that wait for the store. While there is room, live frames behind them do not wait.
+const UNANSWERED_FRAMES: usize = 3 * BATCHES_IN_FLIGHT;
 
 type Stream = TlsStream<Socket>;
 
@@ -56,9 +66,29 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
     let mut connection = Connection { shared, writer: Mutex::new(writer), patience: GREETING_TIMEOUT, owner: None };
 
     let ended = async {
-        connection.greet(&mut reader, &challenge).await?;
-        let (follow, followed) = oneshot::channel();
-        tokio::try_join!(connection.answer(&mut reader, follow), connection.deliver(followed))
+        let login = connection.greet(&mut reader, &challenge).await?;
+        let shared = &connection.shared;
+        let entered = connection
+            .owner
+            .zip(login.as_ref())
+            .map(|(owner, login)| shared.logins.enter(owner, login.token_key.clone()));
+        let (entered, live) = entered.unzip();
+        connection
+            .send(&[RelayFrame::Welcome { generation: shared.storage.generation(), ixian: shared.ixian.describe() }])
+            .await?;
+
+        let account = entered
+            .as_ref()
+            .zip(login.as_ref())
+            .map(|(entered, login)| (&*entered.login, &*login.certificate.public_key));
+        let ((follow, followed), (acks, acked)) = (oneshot::channel(), watch::channel(0));
+        let (requests, requested) = mpsc::channel(UNANSWERED_FRAMES);
+        tokio::try_join!(
+            connection.sort(&mut reader, account, &acks, &requests),
+            connection.pass_on(live),
+            connection.answer(requested, follow),
+            connection.deliver(followed, acked)
+        )
     };
     let Err(failure) = ended.await else { return };
     tracing::debug!("a link ended: {failure}");
@@ -97,36 +127,81 @@ impl<S: Storage> Connection<S> {
         }
     }
 
-    async fn greet(&mut self, reader: &mut FrameReader<ReadHalf<Stream>>, challenge: &[u8]) -> Result<()> {
+    /// Gives the login, if there is one and it is good.
+    async fn greet(
+        &mut self,
+        reader: &mut FrameReader<ReadHalf<Stream>>,
+        challenge: &[u8],
+    ) -> Result<Option<link::Login>> {
         let hello: Hello = self.in_time(Instant::now(), 0, reader.next(HELLO_FRAME_BYTES)).await?;
         self.patience = 2 * Duration::from_millis(hello.keep_alive_ms).min(MAX_KEEP_ALIVE) + GRACE;
-        if let Some(login) = hello.login {
+        if let Some(login) = &hello.login {
             let refused = || Error::new(ErrorCode::NotAllowed, "the signature of the login is wrong");
             let owner = login.certificate.signer(challenge, &login.signature).ok_or_else(refused)?;
-            self.shared.storage.claim(owner, login.token_key).await?;
+            self.shared.storage.claim(owner, login.token_key.clone()).await?;
             self.owner = Some(owner);
         }
-        self.send(&[RelayFrame::Welcome { generation: self.shared.storage.generation() }]).await
+        Ok(hello.login)
     }
 
     fn owner(&self) -> Result<Address> {
         self.owner.ok_or_else(|| Error::new(ErrorCode::NotAllowed, "only a link that is logged in has a mailbox"))
     }
 
-    /// Takes all the frames that have arrived and gives them to the store together, so that they
+    /// Passes live frames on as they come, and queues the others. `account` is the login and its public key.
+    async fn sort(
+        &self,
+        reader: &mut FrameReader<ReadHalf<Stream>>,
+        account: Option<(&Login, &[u8])>,
+        acks: &watch::Sender<u64>,
+        requests: &mpsc::Sender<ClientFrame>,
+    ) -> Result<()> {
+        let Shared { logins, ixian, .. } = &*self.shared;
+        loop {
+            match (self.receive(reader).await?, account) {
+                (ClientFrame::Live { to, token, envelope }, _) => {
+                    if let Some(recipient) = logins.find(&to) {
+                        recipient.pass_from_contact(&token, envelope.into_vec());
+                    }
+                }
+                (ClientFrame::Ixian(envelope), Some((login, _))) => ixian.pass(login, envelope.into_vec()),
+                (ClientFrame::KeepAlive(bytes), Some((login, public_key))) => {
+                    ixian.announce(login, public_key, &bytes)?
+                }
+                (request, _) => {
+                    match (&request, account) {
+                        (ClientFrame::Ack(position), _) => drop(acks.send_replace(position.number)),
+                        (ClientFrame::Revoke(ids), Some((login, _))) => {
+                            *login.revoked.lock() = ids.iter().take(REVOKED_TOKENS).copied().collect();
+                        }
+                        _ => {}
+                    }
+                    let _ = requests.send(request).await;
+                }
+            }
+        }
+    }
+
+    async fn pass_on(&self, live: Option<mpsc::UnboundedReceiver<Metered<Vec<u8>>>>) -> Result<()> {
+        let Some(mut live) = live else { return Ok(()) };
+        while let Some(mut envelope) = live.recv().await {
+            self.send(&[RelayFrame::Live(std::mem::take(&mut envelope.value).into())]).await?;
+        }
+        Ok(())
+    }
+
+    /// Takes all the requests that have arrived and gives them to the store together, so that they
     /// share a sync.
     async fn answer(
         &self,
-        reader: &mut FrameReader<ReadHalf<Stream>>,
+        mut requested: mpsc::Receiver<ClientFrame>,
         follow: oneshot::Sender<Option<Position>>,
     ) -> Result<()> {
         let storage = &self.shared.storage;
-        let mut follow = Some(follow);
-        let mut held = HashSet::new();
-        loop {
-            let mut next = Some(self.receive(reader).await?);
+        let (mut follow, mut held, mut requests) = (Some(follow), HashSet::new(), Vec::new());
+        while requested.recv_many(&mut requests, UNANSWERED_FRAMES).await > 0 {
             let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
-            while let Some(frame) = next {
+            for frame in requests.drain(..) {
                 match frame {
                     ClientFrame::Ping => replies.push(RelayFrame::Pong),
                     ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
@@ -139,8 +214,9 @@ impl<S: Storage> Connection<S> {
                         self.owner()?;
                         let _ = follow.take().map(|follow| follow.send(after));
                     }
+                    // They get here only from a link that has not logged in.
+                    ClientFrame::Live { .. } | ClientFrame::Ixian(_) | ClientFrame::KeepAlive(_) => {}
                 }
-                next = reader.buffered(FRAME_BYTES)?;
             }
 
             let acked = ack.map(|(owner, position)| storage.ack(owner, position));
@@ -157,6 +233,7 @@ impl<S: Storage> Connection<S> {
                 revoked.await?;
             }
         }
+        Ok(())
     }
 
     /// `held` are the mailboxes whose last deposit from this link was refused.
@@ -194,7 +271,11 @@ impl<S: Storage> Connection<S> {
     }
 
     /// Once the client follows its mailbox, sends what is there and then whatever arrives.
-    async fn deliver(&self, followed: oneshot::Receiver<Option<Position>>) -> Result<()> {
+    async fn deliver(
+        &self,
+        followed: oneshot::Receiver<Option<Position>>,
+        mut acked: watch::Receiver<u64>,
+    ) -> Result<()> {
         let Ok(after) = followed.await else { return pending().await };
         let (storage, owner) = (&self.shared.storage, self.owner()?);
         let reader = self.shared.readers.enter(owner);
@@ -203,11 +284,19 @@ impl<S: Storage> Connection<S> {
         }
         let stream = async {
             let (mut cursor, mut caught_up) = (0, false);
+            // The last numbers of the latest batches.
+            let mut sent = VecDeque::new();
             loop {
+                if sent.len() == MAIL_IN_FLIGHT
+                    && let Some(oldest) = sent.pop_front()
+                {
+                    let _ = acked.wait_for(|&number| number >= oldest).await.map(drop);
+                }
                 // Until it has caught up, the client hears of an empty read too.
                 let mail =
                     if caught_up { storage.wait(owner, cursor).await? } else { storage.read(owner, cursor).await? };
                 (cursor, caught_up) = (mail.position.map_or(cursor, |position| position.number), !mail.more);
+                sent.extend(mail.position.map(|position| position.number));
                 self.send(&[RelayFrame::Mail(mail)]).await?;
             }
         };

@@ -1,8 +1,12 @@
 //! The relay: a TLS server that keeps ciphertext in mailboxes until its owners fetch it. It shares
-//! only `wire` and `crypto` with the client, and never looks inside an envelope.
+//! only `wire` and `crypto` with the client, and reads no more of an envelope than its addresses.
 
 #[cfg(feature = "relay")]
 mod connection;
+#[cfg(feature = "relay")]
+mod ixian;
+#[cfg(feature = "relay")]
+mod live;
 #[cfg(feature = "relay")]
 mod readers;
 #[cfg(feature = "relay")]
@@ -19,7 +23,7 @@ use tokio_util::{
     task::TaskTracker,
 };
 
-use crate::{error::Result, record::params};
+use crate::{error::Result, record::params, wire::ixian::network::IxianNetwork};
 
 params! {
     /// How to run a relay.
@@ -42,12 +46,19 @@ params! {
         stranger_bytes: Option<u64> = None,
         /// The size of the whole store.
         relay_bytes: Option<u64> = None,
+        /// IPv4 addresses with ports, on which to serve Ixian clients as an S2 relay. QuIXI and Spixi need two.
+        ixian_listen: Option<Vec<String>> = None,
+        /// Their network. The default is `mainnet`.
+        ixian_network: Option<IxianNetwork> = None,
+        /// The IPv4 address that they dial, which the relay must sign. The default is the address listened on.
+        ixian_host: Option<String> = None,
     }
 }
 
 /// A running relay. Dropping it stops it in the background.
 pub struct Relay {
     url: String,
+    ixian_urls: Vec<String>,
     stop: CancellationToken,
     tasks: TaskTracker,
     _stop_on_drop: DropGuard,
@@ -57,6 +68,11 @@ impl Relay {
     /// The URL that clients use. The same folder, host and port give the same URL.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// The URL of each address in `ixianListen`.
+    pub fn ixian_urls(&self) -> &[String] {
+        &self.ixian_urls
     }
 
     /// Stops the relay, and returns once its port and its folder are free.

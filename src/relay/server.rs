@@ -2,33 +2,46 @@
 
 use std::{
     io,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV4},
     path::Path,
     sync::Arc,
     time::Duration,
 };
 
-use tokio::{net::TcpListener, task::JoinSet, time::MissedTickBehavior};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    task::JoinSet,
+    time::MissedTickBehavior,
+};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
-    Relay, RelayParams, connection,
+    Relay, RelayParams, connection, ixian,
+    live::Logins,
     readers::Readers,
-    storage::{Quotas, Storage, sqlite::SqliteStorage},
+    storage::{
+        Quotas, Storage,
+        sqlite::{KeyMaker, SqliteStorage},
+    },
     tls,
 };
 use crate::{
     error::{Error, ErrorCode, Result},
     limits, runtime,
-    wire::link::url::RelayUrl,
+    wire::{
+        ixian::network::{IxianNetwork, is_public},
+        link::url::{RelayKind, RelayUrl},
+    },
 };
 
 /// What all connections share.
 pub(super) struct Shared<S> {
     pub storage: S,
     pub readers: Readers,
+    pub logins: Logins,
     pub acceptor: TlsAcceptor,
+    pub ixian: ixian::Side,
 }
 
 pub(super) fn start(params: &RelayParams) -> Result<Relay> {
@@ -36,7 +49,8 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
         Error::invalid("listen must be an IP address and a port, such as 127.0.0.1:0, 0.0.0.0:7447 or [::]:7447")
     })?;
     let host = params.host.as_deref().map_or_else(|| reachable(listen.ip()).to_string(), |host| host.trim().to_owned());
-    let url = RelayUrl::new(host.trim_matches(['[', ']']), 0, None).map_err(|failure| failure.at("host"))?;
+    let url = RelayUrl::new(host.trim_matches(['[', ']']), 0, RelayKind::Hushwire { pin: None })
+        .map_err(|failure| failure.at("host"))?;
     let positive = |name: &str, given: Option<u64>, default: u64| match given {
         Some(0) => Err(Error::invalid(format!("{name} must be at least 1"))),
         _ => Ok(given.unwrap_or(default)),
@@ -53,19 +67,53 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
 
     let runtime = runtime::get()?;
     let _context = runtime.enter();
-    let (listener, port) = bind(listen).map_err(|cause| match cause.kind() {
-        io::ErrorKind::AddrInUse => Error::new(ErrorCode::Busy, format!("{listen} is in use; choose another port")),
-        _ => Error::network(format!("cannot listen on {listen}: {cause}")),
-    })?;
-    let (storage, key) = SqliteStorage::open(Path::new(&params.data_dir), quotas, tls::new_key)?;
-    let (acceptor, pin) = tls::acceptor(key)?;
+    let (listener, port) = bind(listen)?;
+    let network = params.ixian_network.unwrap_or_default();
+    let (ixian_listeners, hosts): (Vec<_>, Vec<_>) = bind_ixian(params, network)?.into_iter().unzip();
+    let mut makers: Vec<KeyMaker> = vec![tls::new_key];
+    makers.resize(1 + hosts.len(), ixian::new_key);
+    let (storage, keys) = SqliteStorage::open(Path::new(&params.data_dir), quotas, &makers)?;
+    let mut keys = keys.into_iter();
+    let (acceptor, pin) = tls::acceptor(keys.next().unwrap_or_default())?;
+    let ixian = ixian::Side::new(network, hosts.iter().copied().zip(keys))?;
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-    tasks.spawn(serve(listener, Shared { storage, readers: Readers::default(), acceptor }, retention, stop.clone()));
+    let shared = Shared { storage, readers: Readers::default(), logins: Logins::default(), acceptor, ixian };
+    tasks.spawn(serve(listener, ixian_listeners, shared, retention, stop.clone()));
     tasks.close();
     tracing::info!("the relay listens on port {port}");
-    let url = RelayUrl { port, pin: Some(pin), ..url }.to_string();
-    Ok(Relay { url, _stop_on_drop: stop.clone().drop_guard(), stop, tasks })
+    let url = RelayUrl { port, kind: RelayKind::Hushwire { pin: Some(pin) }, ..url }.to_string();
+    let ixian_url = |host: &SocketAddrV4| {
+        RelayUrl { host: host.ip().to_string(), port: host.port(), kind: RelayKind::Ixian(network) }.to_string()
+    };
+    let ixian_urls = hosts.iter().map(ixian_url).collect();
+    Ok(Relay { url, ixian_urls, _stop_on_drop: stop.clone().drop_guard(), stop, tasks })
+}
+
+/// Each listener for Ixian clients, with the place where they dial it.
+fn bind_ixian(params: &RelayParams, network: IxianNetwork) -> Result<Vec<(TcpListener, SocketAddrV4)>> {
+    let addresses = params.ixian_listen.as_deref().unwrap_or_default();
+    if addresses.len() > limits::RELAYS {
+        return Err(Error::new(ErrorCode::TooLarge, format!("ixianListen has more than {} addresses", limits::RELAYS)));
+    }
+    let not_ipv4 = |_| Error::invalid("ixianHost must be an IPv4 address: Ixian clients check it against a signature");
+    let announced =
+        params.ixian_host.as_deref().map(|host| host.trim().parse::<Ipv4Addr>().map_err(not_ipv4)).transpose()?;
+    let bind_one = |text: &String| {
+        let listen: SocketAddrV4 = text.trim().parse().map_err(|_| {
+            Error::invalid("each of ixianListen must be an IPv4 address and a port, such as 0.0.0.0:10235")
+        })?;
+        let own = if listen.ip().is_unspecified() { Ipv4Addr::LOCALHOST } else { *listen.ip() };
+        let ((listener, port), ip) = (bind(listen.into())?, announced.unwrap_or(own));
+        if network != IxianNetwork::Regtest && !is_public(ip) {
+            tracing::warn!("Ixian clients on {} take only a public address, and {ip} is none", network.name());
+        }
+        Ok((listener, SocketAddrV4::new(ip, port)))
+    };
+    if addresses.len() == 1 {
+        tracing::warn!("the relay has one address for Ixian clients; QuIXI and Spixi need two");
+    }
+    addresses.iter().map(bind_one).collect()
 }
 
 /// Nobody can dial "every address", so without a `host` the URL serves this machine.
@@ -77,23 +125,52 @@ fn reachable(address: IpAddr) -> IpAddr {
     }
 }
 
-fn bind(address: SocketAddr) -> io::Result<(TcpListener, u16)> {
-    let listener = std::net::TcpListener::bind(address)?;
-    listener.set_nonblocking(true)?;
-    let port = listener.local_addr()?.port();
-    Ok((TcpListener::from_std(listener)?, port))
+fn bind(address: SocketAddr) -> Result<(TcpListener, u16)> {
+    let bind = || {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        let port = listener.local_addr()?.port();
+        Ok((TcpListener::from_std(listener)?, port))
+    };
+    bind().map_err(|cause: io::Error| match cause.kind() {
+        io::ErrorKind::AddrInUse => Error::new(ErrorCode::Busy, format!("{address} is in use; choose another port")),
+        _ => Error::network(format!("cannot listen on {address}: {cause}")),
+    })
 }
 
-async fn serve<S: Storage>(listener: TcpListener, shared: Shared<S>, retention: Duration, stop: CancellationToken) {
-    let shared = Arc::new(shared);
+async fn serve<S: Storage>(
+    listener: TcpListener,
+    ixian_listeners: Vec<TcpListener>,
+    shared: Shared<S>,
+    retention: Duration,
+    stop: CancellationToken,
+) {
+    let (shared, mut tasks) = (Arc::new(shared), JoinSet::new());
+    tasks.spawn(accept(listener, shared.clone(), stop.clone(), connection::serve));
+    for (endpoint, listener) in ixian_listeners.into_iter().enumerate() {
+        tasks.spawn(accept(listener, shared.clone(), stop.clone(), move |shared, socket| async move {
+            ixian::connection::serve(&shared.ixian, &shared.logins, endpoint, socket).await;
+        }));
+    }
+    stop.run_until_cancelled(expire(shared.clone(), retention)).await;
+    while tasks.join_next().await.is_some() {}
+    shared.storage.close().await;
+}
+
+/// Ends once the relay is stopped and the connections are gone.
+async fn accept<S, Served: Future<Output = ()> + Send + 'static>(
+    listener: TcpListener,
+    shared: Arc<Shared<S>>,
+    stop: CancellationToken,
+    serve: impl Fn(Arc<Shared<S>>, TcpStream) -> Served,
+) {
     let mut tasks = JoinSet::new();
-    tasks.spawn(expire(shared.clone(), retention));
     loop {
         tokio::select! {
             () = stop.cancelled() => break,
             Some(_) = tasks.join_next() => {}
             accepted = listener.accept() => match accepted {
-                Ok((socket, _)) => drop(tasks.spawn(connection::serve(shared.clone(), socket))),
+                Ok((socket, _)) => drop(tasks.spawn(serve(shared.clone(), socket))),
                 Err(cause) => {
                     // Mostly a lack of file descriptors, which trying again at once does not cure.
                     tracing::warn!("cannot accept a connection: {cause}");
@@ -104,7 +181,6 @@ async fn serve<S: Storage>(listener: TcpListener, shared: Shared<S>, retention: 
     }
     drop(listener);
     tasks.shutdown().await;
-    shared.storage.close().await;
 }
 
 async fn expire<S: Storage>(shared: Arc<Shared<S>>, retention: Duration) {

@@ -13,7 +13,8 @@ use crate::{
     crypto::{address::Address, device::DeviceKey, rsa::PrivateKey, seal::Key},
     limits::{BATCH_ITEMS, ENVELOPE_BYTES, FRAME_BYTES, HELLO_FRAME_BYTES},
     net::{
-        link::{self, Credentials, Dial, Timing},
+        hushwire,
+        link::{Credentials, Dial, Timing},
         tls,
     },
     testing,
@@ -42,7 +43,13 @@ fn address(who: usize) -> Address {
 
 fn credentials(who: usize) -> Credentials {
     let device = DeviceKey::from_seed(&[who as u8; 32]);
-    Credentials { certificate: device.certify(&identity(who)).unwrap(), device, token_key: TOKEN_KEY }
+    Credentials {
+        certificate: device.certify(&identity(who)).unwrap(),
+        device,
+        token_key: TOKEN_KEY,
+        private_key: testing::private_key(who),
+        ixian_device: [0; 16],
+    }
 }
 
 async fn connect(relay: &Relay) -> TlsStream<Socket> {
@@ -55,7 +62,7 @@ struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsStream<Socket
 impl Link {
     async fn dial(relay: &Relay, login: Option<Credentials>) -> crate::Result<Self> {
         let dial = Dial { url: RelayUrl::parse(relay.url()).unwrap(), login, timing: Timing::default() };
-        link::open(&dial).await.map(|(reader, writer, _)| Self(reader, writer))
+        hushwire::open(&dial).await.map(|opened| Self(opened.reader, opened.writer))
     }
 
     async fn guest(relay: &Relay) -> Self {
@@ -260,7 +267,7 @@ async fn a_login_is_good_for_one_tls_session_only() {
     let dir = tempfile::tempdir().unwrap();
     let relay = start(dir.path(), RelayParams::default()).await;
     let first = connect(&relay).await;
-    let Credentials { certificate, device, token_key } = credentials(0);
+    let Credentials { certificate, device, token_key, .. } = credentials(0);
     let signature = device.sign(&crate::wire::link::login_challenge(first.get_ref().1).unwrap());
 
     let mut second = Link::raw(&relay).await;

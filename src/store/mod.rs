@@ -275,6 +275,10 @@ impl Store {
     pub fn put_setting(&self, name: &[&[u8]], value: &impl Serialize) -> Result<()> {
         self.keys.put_setting(&self.db, name, value)
     }
+
+    pub fn delete_setting(&self, name: &[&[u8]]) -> Result<()> {
+        self.execute("DELETE FROM settings WHERE tag = ?", [self.keys.tag(name)]).map(drop)
+    }
 }
 
 fn data_key(db: &Connection, secret: &Secret) -> Result<Key> {

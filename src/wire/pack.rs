@@ -21,3 +21,8 @@ pub(crate) fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
     decoder.set_max_depth(MAX_DEPTH);
     T::deserialize(&mut decoder).map_err(|_| Error::invalid("a record is malformed or of an unknown kind"))
 }
+
+/// For fields that are left out while they have their default.
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

@@ -4,11 +4,12 @@
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{
+    ixian::stream::{Encryption, StreamMessage},
     link::{token::Token, url::RelayUrl},
-    pack,
+    pack::{self, is_default},
 };
 use crate::{
-    crypto::hash,
+    crypto::{hash, seal::Key},
     error::{Error, Result},
     record::Bytes,
 };
@@ -20,6 +21,16 @@ pub(crate) type Id = serde_bytes::ByteArray<16>;
 
 pub(crate) fn new_id() -> Id {
     Id::new(crate::crypto::random())
+}
+
+/// Ixian's ids have sixteen bytes too, but nothing makes them.
+pub(crate) fn id_from(bytes: &[u8]) -> Id {
+    Id::new(bytes.try_into().unwrap_or_else(|_| hash::digest(&[b"odd id", bytes])))
+}
+
+/// Whether a handshake step is a hushwire peer's.
+pub(crate) fn is_hushwire(tail: &[u8]) -> bool {
+    tail.starts_with(MAGIC)
 }
 
 pub(crate) fn encode_tail(tail: &impl Serialize) -> Result<Vec<u8>> {
@@ -81,6 +92,19 @@ pub(crate) struct EnvelopeTail {
     pub ticket: Option<Bytes>,
 }
 
+impl EnvelopeTail {
+    /// Ixian leaves the sender's key to its presence. Whoever passes an envelope on and knows that key
+    /// puts it where a hushwire peer would have. `bytes` is `envelope`, encoded.
+    pub fn vouch(envelope: &StreamMessage, mut bytes: Vec<u8>, public_key: &[u8]) -> Vec<u8> {
+        let is_needed = !envelope.signature.is_empty() && envelope.encryption != Encryption::Spixi2;
+        // Version 0 may lack its last byte, which a tail would be taken for.
+        if is_needed && envelope.tail.is_empty() && envelope.encode() == bytes {
+            bytes.extend(encode_tail(&Self { public_key: Some(public_key.into()), ticket: None }).unwrap_or_default());
+        }
+        bytes
+    }
+}
+
 /// A point in one direction of a session: how many items, and a digest of their ids. The digest
 /// shows when a restored copy has given a number to a different item.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -109,10 +133,6 @@ impl From<Mark> for (u64, u64) {
     }
 }
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}
-
 /// The plaintext of a ratchet message.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Inner {
@@ -130,6 +150,12 @@ pub(crate) struct Inner {
     pub probe: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub item: Option<Item>,
+    /// The number of the live key that the sender uses, and of the newest that it has from the recipient.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub live_keys: (u32, u32),
+    /// The one that it will use next, until the recipient has confirmed it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub next_live_key: Option<Key>,
 }
 
 /// One thing delivered once and in order: a SpixiMessage's fields, and what Ixian has no room for.
@@ -144,4 +170,13 @@ pub(crate) struct Item {
     pub sent_at: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reply_to: Option<Id>,
+    /// How long a message is kept.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lifetime_ms: Option<u64>,
+}
+
+impl Item {
+    pub fn new(code: i32, data: impl Into<Bytes>, sent_at: u64) -> Self {
+        Self { id: new_id(), code, data: data.into(), channel: 0, sent_at, reply_to: None, lifetime_ms: None }
+    }
 }

@@ -23,6 +23,7 @@ fn two_accounts_on_different_relays_talk() {
         "id": early, "conversation": ann.address, "kind": "text", "sequence": 1, "revision": 1, "position": null,
         "sender": ann.address, "outgoing": false, "text": "before the contact is connected", "sentAt": ann.history("sentAt")[0],
         "status": "delivered", "replyTo": null, "subchannel": 0, "transfer": null, "reactions": [], "deleted": false,
+        "editedAt": null, "expiresAt": null, "reported": false, "refused": false,
     });
     assert_eq!(first, expected);
 

@@ -81,7 +81,7 @@ fn creating_never_touches_an_account_and_a_failure_leaves_none() {
     for (mistake, code, cause) in [
         (json!({"relays": []}), "invalid_argument", "relays is empty"),
         (json!({"relays": ["relay.example:1"]}), "invalid_argument", "relays[0]"),
-        (json!({"relays": ["ixian://127.0.0.1:1"]}), "unsupported", "ixian://"),
+        (json!({"relays": ["ixian://127.0.0.1:1?network=devnet"]}), "invalid_argument", "regtest"),
         (json!({"privateKey": base64([1; 100])}), "invalid_argument", "privateKey"),
         (json!({"key": null, "password": ""}), "invalid_argument", "password is empty"),
         (json!({"dataDir": ""}), "invalid_argument", "dataDir"),

@@ -10,6 +10,7 @@ from . import _calls, _core, _handles, _types, _values
 
 __all__ = [
     "Client",
+    "Listener",
     "Relay",
     "library",
     "address",
@@ -24,10 +25,16 @@ class Client(_handles.AsyncClient):
         super().__init__(core.number())
         self._core = core
         self.identity = ClientIdentity(core)
+        self.profile = ClientProfile(core)
+        self.settings = ClientSettings(core)
         self.network = ClientNetwork(core)
         self.contacts = ClientContacts(core)
         self.messages = ClientMessages(core)
         self.conversations = ClientConversations(core)
+        self.payloads = ClientPayloads(core)
+        self.apps = ClientApps(core)
+        self.calls = ClientCalls(core)
+        self.rooms = ClientRooms(core)
 
     @staticmethod
     async def create(
@@ -130,6 +137,74 @@ class ClientIdentity:
         return _types.Identity._lift(_result)
 
 
+class ClientProfile:
+    """The methods `profile.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def get(
+        self,
+    ) -> _types.Profile:
+        """This account's nickname and avatar."""
+        _result = await _calls.call(self._core.profile_get)
+        return _types.Profile._lift(_result)
+
+    async def set(
+        self,
+        *,
+        nickname: str | None = None,
+        avatar: bytes | None = None,
+    ) -> None:
+        """Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
+
+        Args:
+            nickname: An empty one removes it.
+            avatar: An image file. Each contact is sent a copy, so keep it small. An empty one removes it.
+        """
+        _params = _core.ProfileParams(
+            nickname=None if nickname is None else _values.text("nickname", nickname),
+            avatar=None if avatar is None else _values.binary("avatar", avatar),
+        )
+        await _calls.call(self._core.profile_set, _params)
+
+
+class ClientSettings:
+    """The methods `settings.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def get(
+        self,
+    ) -> _types.Settings:
+        """The account's settings."""
+        _result = await _calls.call(self._core.settings_get)
+        return _types.Settings._lift(_result)
+
+    async def set(
+        self,
+        *,
+        read_receipts: bool | None = None,
+        typing: bool | None = None,
+        ixian_push_url: str | None = None,
+    ) -> _types.Settings:
+        """Changes settings.
+
+        Args:
+            read_receipts: Whether `messages.markRead` tells the sender. It does at first.
+            typing: Whether `messages.typing` tells the contact. It does at first.
+            ixian_push_url: The base URL of Ixian's offline push service, or an empty text for none, as it is at first.
+        """
+        _params = _core.SettingsParams(
+            read_receipts=None if read_receipts is None else _values.instance("read_receipts", read_receipts, bool),
+            typing=None if typing is None else _values.instance("typing", typing, bool),
+            ixian_push_url=None if ixian_push_url is None else _values.text("ixian_push_url", ixian_push_url),
+        )
+        _result = await _calls.call(self._core.settings_set, _params)
+        return _types.Settings._lift(_result)
+
+
 class ClientNetwork:
     """The methods `network.*`."""
 
@@ -224,7 +299,7 @@ class ClientContacts:
         """Asks someone to be a contact, or asks again while there is no answer. If they have asked first, this accepts. A contact string with another relay moves a known contact there.
 
         Args:
-            contact: A contact string, or the bare address of someone on this account's home relay.
+            contact: A contact string, or the bare address of someone on this account's home relay or on an Ixian network that it is on.
         """
         _params = _core.AddContactParams(
             contact=_values.text("contact", contact),
@@ -354,6 +429,21 @@ class ClientContacts:
         _result = await _calls.call(self._core.contacts_list, _params)
         return _types.Contacts._lift(_result)
 
+    async def profile(
+        self,
+        address: str,
+    ) -> _types.Profile:
+        """A contact's nickname and avatar.
+
+        Args:
+            address: Its address or its contact string.
+        """
+        _params = _core.ContactParams(
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.contacts_profile, _params)
+        return _types.Profile._lift(_result)
+
     async def safety_number(
         self,
         address: str,
@@ -384,15 +474,17 @@ class ClientMessages:
         reply_to: str | None = None,
         subchannel: int | None = None,
         idempotency_key: str | None = None,
+        disappear_after_ms: int | None = None,
     ) -> _types.Queued:
         """Puts a text into the outbox, where it survives a crash. It works offline, and before the contact is connected.
 
         Args:
-            conversation: The contact's address.
+            conversation: The address of the contact or the room.
             text: The text.
-            reply_to: The id of the message in this conversation that it answers.
-            subchannel: Spixi's channel number. The default is 0.
+            reply_to: The id of the message in this conversation that it answers. An Ixian peer does not see that.
+            subchannel: Spixi's channel number. The default is 0, and in a room its default channel.
             idempotency_key: Sending again with the same key gives the first id and sends nothing, even after a restart.
+            disappear_after_ms: How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer.
         """
         _params = _core.SendParams(
             conversation=_values.text("conversation", conversation),
@@ -400,6 +492,7 @@ class ClientMessages:
             reply_to=None if reply_to is None else _values.text("reply_to", reply_to),
             subchannel=None if subchannel is None else _values.integer("subchannel", subchannel, 32, signed=True),
             idempotency_key=None if idempotency_key is None else _values.text("idempotency_key", idempotency_key),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
         )
         _result = await _calls.call(self._core.messages_send, _params)
         return _types.Queued._lift(_result)
@@ -456,7 +549,7 @@ class ClientMessages:
         *,
         up_to: int | None = None,
     ) -> None:
-        """Marks incoming messages read, and tells their sender.
+        """Marks incoming messages read, and tells their sender unless the setting `readReceipts` is off.
 
         Args:
             conversation: The conversation.
@@ -485,12 +578,156 @@ class ClientMessages:
         )
         await _calls.call(self._core.messages_delete_for_me, _params)
 
+    async def delete(
+        self,
+        conversation: str,
+        id: str,
+    ) -> None:
+        """Deletes a message on both sides. Only its author can, or a room's admin.
+
+        Args:
+            conversation: Its conversation.
+            id: Its id.
+        """
+        _params = _core.MessageParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.messages_delete, _params)
+
+    async def edit(
+        self,
+        conversation: str,
+        id: str,
+        text: str,
+    ) -> _types.Message:
+        """Replaces the text of one of this account's messages, on both sides. It needs a hushwire peer.
+
+        Args:
+            conversation: The message's conversation.
+            id: The message's id.
+            text: The text.
+        """
+        _params = _core.EditParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+            text=_values.text("text", text),
+        )
+        _result = await _calls.call(self._core.messages_edit, _params)
+        return _types.Message._lift(_result)
+
+    async def react(
+        self,
+        conversation: str,
+        id: str,
+        emoji: str,
+    ) -> _types.Message:
+        """Puts an emoji on a message, in the place of this account's last.
+
+        Args:
+            conversation: The message's conversation.
+            id: The message's id.
+            emoji: One emoji. Spixi has only its like, which is a heart or a thumb up here.
+        """
+        _params = _core.ReactParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+            emoji=_values.text("emoji", emoji),
+        )
+        _result = await _calls.call(self._core.messages_react, _params)
+        return _types.Message._lift(_result)
+
+    async def unreact(
+        self,
+        conversation: str,
+        id: str,
+    ) -> _types.Message:
+        """Takes this account's emoji off a message. It needs a hushwire peer.
+
+        Args:
+            conversation: Its conversation.
+            id: Its id.
+        """
+        _params = _core.MessageParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.messages_unreact, _params)
+        return _types.Message._lift(_result)
+
+    async def report(
+        self,
+        conversation: str,
+        id: str,
+    ) -> None:
+        """Reports a message to whoever it came from: a room's bot, or the contact itself.
+
+        Args:
+            conversation: Its conversation.
+            id: Its id.
+        """
+        _params = _core.MessageParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.messages_report, _params)
+
+    async def send_error(
+        self,
+        conversation: str,
+        id: str,
+    ) -> None:
+        """Tells a message's sender that the app could not use it. Spixi ignores this.
+
+        Args:
+            conversation: Its conversation.
+            id: Its id.
+        """
+        _params = _core.MessageParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.messages_send_error, _params)
+
+    async def typing(
+        self,
+        conversation: str,
+    ) -> _types.Passed:
+        """Tells a contact who is online that the user is typing, unless the setting `typing` is off. Repeat it every few seconds.
+
+        Args:
+            conversation: Its id.
+        """
+        _params = _core.ConversationParams(
+            conversation=_values.text("conversation", conversation),
+        )
+        _result = await _calls.call(self._core.messages_typing, _params)
+        return _types.Passed._lift(_result)
+
 
 class ClientConversations:
     """The methods `conversations.*`."""
 
     def __init__(self, core: _core.Client) -> None:
         self._core = core
+
+    async def set_timer(
+        self,
+        conversation: str,
+        *,
+        disappear_after_ms: int | None = None,
+    ) -> None:
+        """Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer.
+
+        Args:
+            conversation: The conversation.
+            disappear_after_ms: Left out, they last for ever.
+        """
+        _params = _core.TimerParams(
+            conversation=_values.text("conversation", conversation),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
+        )
+        await _calls.call(self._core.conversations_set_timer, _params)
 
     async def list(
         self,
@@ -512,6 +749,515 @@ class ClientConversations:
         return _types.Conversations._lift(_result)
 
 
+class ClientPayloads:
+    """The methods `payloads.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def send(
+        self,
+        contact: str,
+        type: int,
+        data: bytes,
+    ) -> _types.Queued:
+        """Puts typed bytes into the outbox. They travel like a text, and are in no conversation.
+
+        Args:
+            contact: The contact's address.
+            type: Any number. 240 to 255 travel as Spixi's application codes, and only those reach an Ixian peer.
+            data: The bytes: `payloadBytes` of `library.limits` at most.
+        """
+        _params = _core.SendPayloadParams(
+            contact=_values.text("contact", contact),
+            type=_values.integer("type", type, 32),
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.payloads_send, _params)
+        return _types.Queued._lift(_result)
+
+    async def list(
+        self,
+        *,
+        sender: str | None = None,
+        type: int | None = None,
+        after: int | None = None,
+        limit: int | None = None,
+    ) -> _types.Payloads:
+        """A page of the payloads that wait.
+
+        Args:
+            sender: Only this contact's.
+            type: Only those of this type.
+            after: Only those whose `sequence` is higher.
+            limit: The size of the page: 100 by default, 1,000 at most. A page also ends at 8 MiB.
+        """
+        _params = _core.ListPayloadsParams(
+            sender=None if sender is None else _values.text("sender", sender),
+            type=None if type is None else _values.integer("type", type, 32),
+            after=None if after is None else _values.integer("after", after, 64),
+            limit=None if limit is None else _values.integer("limit", limit, 32),
+        )
+        _result = await _calls.call(self._core.payloads_list, _params)
+        return _types.Payloads._lift(_result)
+
+    async def take(
+        self,
+        id: str,
+    ) -> _types.Payload:
+        """Gives a payload and deletes it. Act on it first if a crash must not lose it.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.PayloadParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.payloads_take, _params)
+        return _types.Payload._lift(_result)
+
+    async def listen(
+        self,
+        *,
+        sender: str | None = None,
+        type: int | None = None,
+    ) -> Listener:
+        """Raises `payload.received` for payloads by their sender and type, and first for one page of those that wait.
+
+        Args:
+            sender: Only this contact's.
+            type: Only those of this type.
+        """
+        _params = _core.ListenPayloadsParams(
+            sender=None if sender is None else _values.text("sender", sender),
+            type=None if type is None else _values.integer("type", type, 32),
+        )
+        _result = await _calls.opening(lambda stop: self._core.payloads_listen(_params, stop))
+        return Listener(_result)
+
+
+class ClientApps:
+    """The methods `apps.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def request(
+        self,
+        contact: str,
+        app: str,
+        *,
+        name: str | None = None,
+        install_url: str | None = None,
+        data: bytes | None = None,
+    ) -> _types.AppSession:
+        """Asks a contact to run a mini-app. If the contact has asked for the same, this accepts.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            name: Its name, for a contact who does not have it.
+            install_url: Where to get it.
+            data: For the other side's app: `textBytes` of `library.limits` at most.
+        """
+        _params = _core.RequestAppParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            name=None if name is None else _values.text("name", name),
+            install_url=None if install_url is None else _values.text("install_url", install_url),
+            data=None if data is None else _values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_request, _params)
+        return _types.AppSession._lift(_result)
+
+    async def accept(
+        self,
+        contact: str,
+        app: str,
+        *,
+        data: bytes | None = None,
+    ) -> _types.AppSession:
+        """Accepts a contact's request.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            data: For the other side's app: `textBytes` of `library.limits` at most.
+        """
+        _params = _core.AppParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            data=None if data is None else _values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_accept, _params)
+        return _types.AppSession._lift(_result)
+
+    async def reject(
+        self,
+        contact: str,
+        app: str,
+        *,
+        data: bytes | None = None,
+    ) -> _types.AppSession:
+        """Turns a contact's request down.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            data: For the other side's app: `textBytes` of `library.limits` at most.
+        """
+        _params = _core.AppParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            data=None if data is None else _values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_reject, _params)
+        return _types.AppSession._lift(_result)
+
+    async def fail(
+        self,
+        contact: str,
+        app: str,
+        *,
+        data: bytes | None = None,
+    ) -> _types.AppSession:
+        """Ends a session or a request with an error. Spixi ignores this.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            data: For the other side's app: `textBytes` of `library.limits` at most.
+        """
+        _params = _core.AppParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            data=None if data is None else _values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_fail, _params)
+        return _types.AppSession._lift(_result)
+
+    async def end(
+        self,
+        contact: str,
+        app: str,
+        *,
+        data: bytes | None = None,
+    ) -> _types.AppSession:
+        """Ends a session, or takes a request back.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            data: For the other side's app: `textBytes` of `library.limits` at most.
+        """
+        _params = _core.AppParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            data=None if data is None else _values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_end, _params)
+        return _types.AppSession._lift(_result)
+
+    async def list(
+        self,
+        *,
+        contact: str | None = None,
+    ) -> _types.AppSessions:
+        """The latest session of each app with each contact.
+
+        Args:
+            contact: Only those with this contact.
+        """
+        _params = _core.ListAppsParams(
+            contact=None if contact is None else _values.text("contact", contact),
+        )
+        _result = await _calls.call(self._core.apps_list, _params)
+        return _types.AppSessions._lift(_result)
+
+    async def send_data(
+        self,
+        contact: str,
+        app: str,
+        data: bytes,
+    ) -> _types.Passed:
+        """Sends live data, which may be lost. The contact needs an active session, or must listen for the app.
+
+        Args:
+            contact: The contact's address.
+            app: The app's id.
+            data: The bytes: `payloadBytes` of `library.limits` at most.
+        """
+        _params = _core.AppDataParams(
+            contact=_values.text("contact", contact),
+            app=_values.text("app", app),
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_send_data, _params)
+        return _types.Passed._lift(_result)
+
+    async def ask_protocols(
+        self,
+        contact: str,
+    ) -> None:
+        """Asks which protocols a contact speaks. The answer is the event `app.protocols`.
+
+        Args:
+            contact: The contact's address.
+        """
+        _params = _core.PartnerParams(
+            contact=_values.text("contact", contact),
+        )
+        await _calls.call(self._core.apps_ask_protocols, _params)
+
+    async def send_protocol_data(
+        self,
+        contact: str,
+        protocol: str,
+        data: bytes,
+    ) -> _types.Passed:
+        """Sends live data, which may be lost, to whatever listens for a protocol.
+
+        Args:
+            contact: The contact's address.
+            protocol: The protocol's name.
+            data: The bytes: `payloadBytes` of `library.limits` at most.
+        """
+        _params = _core.ProtocolDataParams(
+            contact=_values.text("contact", contact),
+            protocol=_values.text("protocol", protocol),
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.apps_send_protocol_data, _params)
+        return _types.Passed._lift(_result)
+
+    async def listen(
+        self,
+        app: str,
+    ) -> Listener:
+        """Raises `app.data` for an app's data from any contact, even with no session. QuIXI sends it so.
+
+        Args:
+            app: Its id.
+        """
+        _params = _core.ListenAppParams(
+            app=_values.text("app", app),
+        )
+        _result = await _calls.opening(lambda stop: self._core.apps_listen(_params, stop))
+        return Listener(_result)
+
+    async def listen_protocol(
+        self,
+        protocol: str,
+    ) -> Listener:
+        """Raises `app.protocolData` for a protocol, and names it to contacts who ask.
+
+        Args:
+            protocol: Its name.
+        """
+        _params = _core.ListenProtocolParams(
+            protocol=_values.text("protocol", protocol),
+        )
+        _result = await _calls.opening(lambda stop: self._core.apps_listen_protocol(_params, stop))
+        return Listener(_result)
+
+
+class ClientCalls:
+    """The methods `calls.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def ring(
+        self,
+        contact: str,
+        *,
+        codecs: Sequence[str] | None = None,
+    ) -> _types.Call:
+        """Calls a contact.
+
+        Args:
+            contact: The contact's address.
+            codecs: What the app can encode and decode, best first. The default is `opus`, which Spixi has.
+        """
+        _params = _core.RingParams(
+            contact=_values.text("contact", contact),
+            codecs=None if codecs is None else [_values.text("codecs[…]", item) for item in _values.items("codecs", codecs)],
+        )
+        _result = await _calls.call(self._core.calls_ring, _params)
+        return _types.Call._lift(_result)
+
+    async def accept(
+        self,
+        contact: str,
+        *,
+        codec: str | None = None,
+    ) -> _types.Call:
+        """Answers a contact's call.
+
+        Args:
+            contact: The contact's address.
+            codec: One of the call's `codecs`. The default is the first.
+        """
+        _params = _core.AcceptCallParams(
+            contact=_values.text("contact", contact),
+            codec=None if codec is None else _values.text("codec", codec),
+        )
+        _result = await _calls.call(self._core.calls_accept, _params)
+        return _types.Call._lift(_result)
+
+    async def reject(
+        self,
+        contact: str,
+    ) -> _types.Call:
+        """Turns a contact's call down.
+
+        Args:
+            contact: The contact's address.
+        """
+        _params = _core.PartnerParams(
+            contact=_values.text("contact", contact),
+        )
+        _result = await _calls.call(self._core.calls_reject, _params)
+        return _types.Call._lift(_result)
+
+    async def hang_up(
+        self,
+        contact: str,
+    ) -> _types.Call:
+        """Ends the call with a contact, or stops ringing.
+
+        Args:
+            contact: The contact's address.
+        """
+        _params = _core.PartnerParams(
+            contact=_values.text("contact", contact),
+        )
+        _result = await _calls.call(self._core.calls_hang_up, _params)
+        return _types.Call._lift(_result)
+
+    async def send_audio(
+        self,
+        contact: str,
+        packets: Sequence[bytes],
+    ) -> _types.Passed:
+        """Sends audio, which may be lost. A side that hears none for ten seconds ends the call.
+
+        Args:
+            contact: The contact's address.
+            packets: Encoded packets. With none, it only keeps a muted call from being lost.
+        """
+        _params = _core.AudioParams(
+            contact=_values.text("contact", contact),
+            packets=[_values.binary("packets[…]", item) for item in _values.items("packets", packets)],
+        )
+        _result = await _calls.call(self._core.calls_send_audio, _params)
+        return _types.Passed._lift(_result)
+
+    async def list(
+        self,
+        *,
+        contact: str | None = None,
+    ) -> _types.Calls:
+        """The latest call with each contact.
+
+        Args:
+            contact: Only those with this contact.
+        """
+        _params = _core.ListAppsParams(
+            contact=None if contact is None else _values.text("contact", contact),
+        )
+        _result = await _calls.call(self._core.calls_list, _params)
+        return _types.Calls._lift(_result)
+
+
+class ClientRooms:
+    """The methods `rooms.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def join(
+        self,
+        address: str,
+    ) -> _types.Room:
+        """Joins one of Spixi's bot rooms, and fetches its history. **A room is not encrypted**: its bot, its members and the network see all. For a room that is joined, it asks the bot for its news again.
+
+        Args:
+            address: The bot's address, or a contact string with an `ixian://` relay.
+        """
+        _params = _core.RoomParams(
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.rooms_join, _params)
+        return _types.Room._lift(_result)
+
+    async def leave(
+        self,
+        address: str,
+    ) -> None:
+        """Tells the bot and leaves. Called again, it leaves without waiting for the bot. The conversation stays.
+
+        Args:
+            address: The bot's address, or a contact string with an `ixian://` relay.
+        """
+        _params = _core.RoomParams(
+            address=_values.text("address", address),
+        )
+        await _calls.call(self._core.rooms_leave, _params)
+
+    async def get(
+        self,
+        address: str,
+    ) -> _types.Room:
+        """One of the account's rooms.
+
+        Args:
+            address: The bot's address, or a contact string with an `ixian://` relay.
+        """
+        _params = _core.RoomParams(
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.rooms_get, _params)
+        return _types.Room._lift(_result)
+
+    async def list(
+        self,
+    ) -> _types.Rooms:
+        """The account's rooms."""
+        _result = await _calls.call(self._core.rooms_list)
+        return _types.Rooms._lift(_result)
+
+    async def members(
+        self,
+        address: str,
+        *,
+        after: int | None = None,
+        limit: int | None = None,
+    ) -> _types.RoomMembers:
+        """A page of a room's members, with their keys.
+
+        Args:
+            address: The bot's address.
+            after: Only those whose `sequence` is higher.
+            limit: The size of the page: 100 by default, 1,000 at most.
+        """
+        _params = _core.ListMembersParams(
+            address=_values.text("address", address),
+            after=None if after is None else _values.integer("after", after, 64),
+            limit=None if limit is None else _values.integer("limit", limit, 32),
+        )
+        _result = await _calls.call(self._core.rooms_members, _params)
+        return _types.RoomMembers._lift(_result)
+
+
+class Listener(_handles.AsyncHandle):
+    """While it is open, its client raises the events that it was made for. It lasts until it or the client is closed, with or without a reference."""
+
+    def __init__(self, core: _core.Listener) -> None:
+        super().__init__(core.number())
+        self._core = core
+
+
 class Relay(_handles.AsyncHandle):
     """A running relay. It stops in the background when the last reference goes."""
 
@@ -519,7 +1265,7 @@ class Relay(_handles.AsyncHandle):
         super().__init__(core.number())
         self._core = core
         self.ixian_urls: list[str] = core.ixian_urls()
-        """The URLs of its listeners for Ixian clients. This version has none."""
+        """The URL of each address in `ixianListen`."""
         self.url: str = core.url()
         """The URL that clients use. The same folder, host and port give the same URL."""
 
@@ -535,6 +1281,9 @@ class Relay(_handles.AsyncHandle):
         stranger_messages: int | None = None,
         stranger_bytes: int | None = None,
         relay_bytes: int | None = None,
+        ixian_listen: Sequence[str] | None = None,
+        ixian_network: _types.IxianNetwork | None = None,
+        ixian_host: str | None = None,
     ) -> Relay:
         """Starts a relay in this process.
 
@@ -548,6 +1297,9 @@ class Relay(_handles.AsyncHandle):
             stranger_messages: Messages from strangers in one mailbox.
             stranger_bytes: The same in bytes.
             relay_bytes: The size of the whole store.
+            ixian_listen: IPv4 addresses with ports, on which to serve Ixian clients as an S2 relay. QuIXI and Spixi need two.
+            ixian_network: Their network. The default is `mainnet`.
+            ixian_host: The IPv4 address that they dial, which the relay must sign. The default is the address listened on.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -559,6 +1311,9 @@ class Relay(_handles.AsyncHandle):
             stranger_messages=None if stranger_messages is None else _values.integer("stranger_messages", stranger_messages, 64),
             stranger_bytes=None if stranger_bytes is None else _values.integer("stranger_bytes", stranger_bytes, 64),
             relay_bytes=None if relay_bytes is None else _values.integer("relay_bytes", relay_bytes, 64),
+            ixian_listen=None if ixian_listen is None else [_values.text("ixian_listen[…]", item) for item in _values.items("ixian_listen", ixian_listen)],
+            ixian_network=None if ixian_network is None else _core.IxianNetwork[_values.member("ixian_network", ixian_network, _types.IxianNetwork)],
+            ixian_host=None if ixian_host is None else _values.text("ixian_host", ixian_host),
         )
         _result = await _calls.opening(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)

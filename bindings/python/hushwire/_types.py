@@ -31,15 +31,24 @@ __all__ = [
     "UnsupportedError",
     "InternalError",
     "AesMode",
+    "AppState",
+    "CallState",
     "ContactState",
     "ErrorCode",
     "HashAlgorithm",
+    "IxianNetwork",
     "LogLevel",
     "MessageKind",
     "MessageStatus",
     "NetworkState",
+    "RoomState",
     "SpixiScheme",
     "AddressInfo",
+    "AppProtocol",
+    "AppSession",
+    "AppSessions",
+    "Call",
+    "Calls",
     "Contact",
     "Contacts",
     "Conversation",
@@ -53,12 +62,22 @@ __all__ = [
     "Messages",
     "NetworkStatus",
     "Output",
+    "Passed",
+    "Payload",
+    "Payloads",
+    "Profile",
     "Queued",
     "Reaction",
     "RelayStatus",
+    "Room",
+    "RoomMember",
+    "RoomMembers",
+    "Rooms",
     "SafetyNumber",
     "Schema",
+    "Settings",
     "Signature",
+    "Subchannel",
     "Transfer",
     "Validity",
     "Version",
@@ -66,10 +85,25 @@ __all__ = [
     "ContactRequestedEvent",
     "ContactConnectedEvent",
     "ContactUnreachableEvent",
+    "ContactUpdatedEvent",
     "MessageReceivedEvent",
     "MessageStatusEvent",
     "MessageUpdatedEvent",
     "MessageUndecryptableEvent",
+    "MessageTypingEvent",
+    "MessageReportedEvent",
+    "MessageErrorEvent",
+    "AppRequestedEvent",
+    "AppUpdatedEvent",
+    "AppDataEvent",
+    "AppProtocolsEvent",
+    "AppProtocolDataEvent",
+    "CallRingingEvent",
+    "CallUpdatedEvent",
+    "CallAudioEvent",
+    "RoomUpdatedEvent",
+    "RoomMemberUpdatedEvent",
+    "PayloadReceivedEvent",
     "EventsLaggedEvent",
     "LogEvent",
     "OtherEvent",
@@ -93,6 +127,44 @@ class AesMode(str, enum.Enum):
     """Authenticated."""
     CBC = "cbc"
     """Not authenticated: changed data may decrypt to nonsense. For Ixian's old formats."""
+
+    __str__ = str.__str__
+
+
+class AppState(str, enum.Enum):
+    """Where a mini-app's session stands."""
+
+    OUTGOING = "outgoing"
+    """This account has asked."""
+    INCOMING = "incoming"
+    """The contact has asked, and waits for `apps.accept`, `apps.reject` or `apps.fail`."""
+    ACTIVE = "active"
+    """Data flows."""
+    REJECTED = "rejected"
+    """The one who was asked said no."""
+    FAILED = "failed"
+    """One side could not run the app."""
+    ENDED = "ended"
+    """One side ended it."""
+
+    __str__ = str.__str__
+
+
+class CallState(str, enum.Enum):
+    """Where a call stands."""
+
+    RINGING = "ringing"
+    """It waits for an answer, for a minute at most."""
+    ACTIVE = "active"
+    """Audio flows."""
+    REJECTED = "rejected"
+    """The one who was called said no."""
+    MISSED = "missed"
+    """It ended before it was answered."""
+    ENDED = "ended"
+    """One side hung up."""
+    LOST = "lost"
+    """No audio came for ten seconds."""
 
     __str__ = str.__str__
 
@@ -174,6 +246,19 @@ class HashAlgorithm(str, enum.Enum):
     __str__ = str.__str__
 
 
+class IxianNetwork(str, enum.Enum):
+    """One of Ixian's networks. What is signed for one counts on no other."""
+
+    MAINNET = "mainnet"
+    """The public network, which Spixi uses unless told otherwise."""
+    TESTNET = "testnet"
+    """The public test network."""
+    REGTEST = "regtest"
+    """A private network."""
+
+    __str__ = str.__str__
+
+
 class LogLevel(str, enum.Enum):
     """How much the library logs. Each level includes those before it."""
 
@@ -208,13 +293,13 @@ class MessageStatus(str, enum.Enum):
     QUEUED = "queued"
     """It is in the outbox."""
     SENT = "sent"
-    """The relay has it."""
+    """The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped."""
     DELIVERED = "delivered"
     """The recipient has stored it."""
     READ = "read"
     """The recipient's app has marked it read."""
     FAILED = "failed"
-    """It never left: the contact was removed, declined or blocked first."""
+    """It never left: the contact was removed, declined or blocked first, or it was deleted while an Ixian peer was away."""
 
     __str__ = str.__str__
 
@@ -226,6 +311,23 @@ class NetworkState(str, enum.Enum):
     """It has no link and makes none."""
     RUNNING = "running"
     """It keeps its links up, and dials again when one fails."""
+
+    __str__ = str.__str__
+
+
+class RoomState(str, enum.Enum):
+    """How this account stands with a room."""
+
+    JOINING = "joining"
+    """The bot has not answered yet."""
+    JOINED = "joined"
+    """Posts flow."""
+    EXPELLED = "expelled"
+    """The bot has kicked or banned this account."""
+    LEAVING = "leaving"
+    """The bot is being told that this account leaves."""
+    LEFT = "left"
+    """This account has left. The conversation stays."""
 
     __str__ = str.__str__
 
@@ -402,6 +504,122 @@ class AddressInfo:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class AppProtocol:
+    """A protocol that a contact speaks."""
+
+    id: builtins.bytes
+    """The first 44 bytes of the SHA3-512 of its name. Only this travels."""
+    name: str | None
+    """Its name, if this account listens for it too."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.AppProtocol) -> AppProtocol:
+        return AppProtocol(
+            id=core.id,
+            name=core.name,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class AppSession:
+    """The latest session of one mini-app with one contact."""
+
+    contact: str
+    """The contact's address."""
+    app: str
+    """The app's id."""
+    state: AppState
+    """Where it stands."""
+    outgoing: bool
+    """Whether this account asked."""
+    name: str | None
+    """The app's name, as the one who asked gave it."""
+    install_url: str | None
+    """Where to get the app, as the one who asked gave it. Nothing has checked it."""
+    data: builtins.bytes
+    """What came with the contact's latest request, answer or end."""
+    started_at: int
+    """When it was asked for."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.AppSession) -> AppSession:
+        return AppSession(
+            contact=core.contact,
+            app=core.app,
+            state=AppState[core.state.name],
+            outgoing=core.outgoing,
+            name=core.name,
+            install_url=core.install_url,
+            data=core.data,
+            started_at=core.started_at,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class AppSessions:
+    """Sessions, oldest first."""
+
+    sessions: list[AppSession]
+    """The sessions."""
+
+    @staticmethod
+    def _lift(core: _core.AppSessions) -> AppSessions:
+        return AppSessions(
+            sessions=[AppSession._lift(item) for item in core.sessions],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Call:
+    """The latest call with one contact."""
+
+    id: str
+    """The same on both sides."""
+    contact: str
+    """The contact's address."""
+    state: CallState
+    """Where it stands."""
+    outgoing: bool
+    """Whether this account called."""
+    codecs: list[str]
+    """The codecs that the caller offers, best first."""
+    codec: str | None
+    """The one that was chosen."""
+    started_at: int
+    """When it began to ring."""
+
+    @staticmethod
+    def _lift(core: _core.Call) -> Call:
+        return Call(
+            id=core.id,
+            contact=core.contact,
+            state=CallState[core.state.name],
+            outgoing=core.outgoing,
+            codecs=core.codecs,
+            codec=core.codec,
+            started_at=core.started_at,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Calls:
+    """Calls, oldest first."""
+
+    calls: list[Call]
+    """The calls."""
+
+    @staticmethod
+    def _lift(core: _core.Calls) -> Calls:
+        return Calls(
+            calls=[Call._lift(item) for item in core.calls],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Contact:
     """Someone this account talks to, has asked, was asked by, or has blocked."""
 
@@ -410,11 +628,17 @@ class Contact:
     state: ContactState
     """How far it has come."""
     ratchet: bool
-    """Whether the session has a double ratchet. It always has between two hushwire peers."""
+    """Whether the session has a double ratchet. It always has between two hushwire peers, and never with an Ixian peer."""
     contact: str
     """Its contact string."""
     added_at: int
     """When it was added or first asked."""
+    nickname: str
+    """What it calls itself. Empty if nothing. Nothing makes it true or unique."""
+    avatar_id: str | None
+    """Changes with its avatar, which `contacts.profile` gives. Null if it has none."""
+    disappear_after_ms: int | None
+    """The conversation's timer, which either side can set."""
 
     @staticmethod
     def _lift(core: _core.Contact) -> Contact:
@@ -424,6 +648,9 @@ class Contact:
             ratchet=core.ratchet,
             contact=core.contact,
             added_at=core.added_at,
+            nickname=core.nickname,
+            avatar_id=core.avatar_id,
+            disappear_after_ms=core.disappear_after_ms,
         )
 
 
@@ -446,7 +673,7 @@ class Conversation:
     """A conversation, as a list of chats shows it."""
 
     id: str
-    """The contact's address."""
+    """The address of the contact or the room."""
     last_message: Message | None
     """The newest message that is not deleted."""
     unread: int
@@ -576,7 +803,7 @@ class Limits:
     event_queue_items: int
     """Events in one queue."""
     event_queue_bytes: int
-    """Text in one queue."""
+    """Text and data in one queue."""
     rsa_min_bits: int
     """The smallest RSA key."""
     rsa_max_bits: int
@@ -601,6 +828,20 @@ class Limits:
     """The same in bytes."""
     relay_bytes: int
     """A relay's default for all of its mail."""
+    payload_bytes: int
+    """App data, protocol data or a typed payload."""
+    name_bytes: int
+    """A nickname, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8."""
+    avatar_bytes: int
+    """An avatar."""
+    audio_packet_bytes: int
+    """One packet of a call's audio."""
+    audio_packets: int
+    """Packets in one call of `calls.sendAudio`."""
+    app_sessions: int
+    """Mini-app sessions kept for one contact."""
+    disappear_after_ms: int
+    """The longest that a disappearing message can last."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -626,6 +867,13 @@ class Limits:
             stranger_messages=core.stranger_messages,
             stranger_bytes=core.stranger_bytes,
             relay_bytes=core.relay_bytes,
+            payload_bytes=core.payload_bytes,
+            name_bytes=core.name_bytes,
+            avatar_bytes=core.avatar_bytes,
+            audio_packet_bytes=core.audio_packet_bytes,
+            audio_packets=core.audio_packets,
+            app_sessions=core.app_sessions,
+            disappear_after_ms=core.disappear_after_ms,
         )
 
 
@@ -636,7 +884,7 @@ class Message:
     id: str
     """The same for every party."""
     conversation: str
-    """The contact's address."""
+    """The address of the contact or the room."""
     kind: MessageKind
     """What it holds."""
     sequence: int
@@ -662,9 +910,17 @@ class Message:
     transfer: Transfer | None
     """The file that it stands for. Null for a text."""
     reactions: list[Reaction]
-    """The reactions to it. This version neither sends nor keeps any."""
+    """The reactions to it, one from each sender at most."""
     deleted: bool
-    """Whether its text was deleted."""
+    """Whether its text was deleted, or has disappeared."""
+    edited_at: int | None
+    """When its author last changed the text, by the author's clock."""
+    expires_at: int | None
+    """When it disappears here."""
+    reported: bool
+    """Whether the recipient has reported it."""
+    refused: bool
+    """Whether the recipient has answered it with an error."""
 
     @staticmethod
     def _lift(core: _core.Message) -> Message:
@@ -685,6 +941,10 @@ class Message:
             transfer=None if core.transfer is None else Transfer._lift(core.transfer),
             reactions=[Reaction._lift(item) for item in core.reactions],
             deleted=core.deleted,
+            edited_at=core.edited_at,
+            expires_at=core.expires_at,
+            reported=core.reported,
+            refused=core.refused,
         )
 
 
@@ -711,7 +971,7 @@ class NetworkStatus:
     healthy: bool
     """Whether the account is logged in at its home relay."""
     relays: list[RelayStatus]
-    """The account's own relays, home first."""
+    """The account's own relays, home first, and then Ixian's push service if it is set."""
 
     @staticmethod
     def _lift(core: _core.NetworkStatus) -> NetworkStatus:
@@ -735,6 +995,84 @@ class Output:
     def _lift(core: _core.Output) -> Output:
         return Output(
             data=core.data,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Passed:
+    """What became of a live frame."""
+
+    sent: bool
+    """Whether it was given to a link. It is false if the contact is not connected, the network is stopped or the link is too far behind. Nothing says whether it arrives."""
+
+    @staticmethod
+    def _lift(core: _core.Passed) -> Passed:
+        return Passed(
+            sent=core.sent,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Payload:
+    """Bytes from a contact, which wait for `payloads.take`."""
+
+    id: str
+    """The same on both sides."""
+    sender: str
+    """The contact's address."""
+    type: int
+    """What the sender says that it is."""
+    data: builtins.bytes
+    """The bytes."""
+    sent_at: int
+    """By the sender's clock."""
+    sequence: int
+    """Rises with each payload that arrives. Page by this."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.Payload) -> Payload:
+        return Payload(
+            id=core.id,
+            sender=core.sender,
+            type=core.type,
+            data=core.data,
+            sent_at=core.sent_at,
+            sequence=core.sequence,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Payloads:
+    """One page of payloads."""
+
+    payloads: list[Payload]
+    """Oldest first."""
+
+    @staticmethod
+    def _lift(core: _core.Payloads) -> Payloads:
+        return Payloads(
+            payloads=[Payload._lift(item) for item in core.payloads],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Profile:
+    """What someone shows of themselves. Nothing makes it true: two people can have the same."""
+
+    nickname: str
+    """Empty if there is none."""
+    avatar: builtins.bytes | None
+    """An image file, as it was given. The library does not look into it."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.Profile) -> Profile:
+        return Profile(
+            nickname=core.nickname,
+            avatar=core.avatar,
         )
 
 
@@ -790,6 +1128,94 @@ class RelayStatus:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Room:
+    """A bot room. All but its address and state is the bot's word, and empty until it has answered."""
+
+    address: str
+    """The bot's address, which is also the id of the conversation."""
+    state: RoomState
+    """How this account stands with it."""
+    name: str
+    """Its name."""
+    description: str
+    """Its description."""
+    cost: str
+    """What a thousand bytes of a post cost, in IXI. This library pays nothing, so it can post only at 0."""
+    admin: bool
+    """Whether this account may delete others' posts."""
+    default_subchannel: int | None
+    """Where a post goes that names no `subchannel`."""
+    subchannels: list[Subchannel]
+    """Its channels."""
+
+    @staticmethod
+    def _lift(core: _core.Room) -> Room:
+        return Room(
+            address=core.address,
+            state=RoomState[core.state.name],
+            name=core.name,
+            description=core.description,
+            cost=core.cost,
+            admin=core.admin,
+            default_subchannel=core.default_subchannel,
+            subchannels=[Subchannel._lift(item) for item in core.subchannels],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RoomMember:
+    """Someone whose key a room's bot has passed on."""
+
+    address: str
+    """Its address."""
+    nickname: str
+    """The nickname that it has signed. Empty if there is none."""
+    public_key: builtins.bytes
+    """Its RSA public key, which fits the address."""
+    sequence: int
+    """Rises with each member that becomes known. Page by this."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.RoomMember) -> RoomMember:
+        return RoomMember(
+            address=core.address,
+            nickname=core.nickname,
+            public_key=core.public_key,
+            sequence=core.sequence,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RoomMembers:
+    """One page of members."""
+
+    members: list[RoomMember]
+    """In the order in which they became known."""
+
+    @staticmethod
+    def _lift(core: _core.RoomMembers) -> RoomMembers:
+        return RoomMembers(
+            members=[RoomMember._lift(item) for item in core.members],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Rooms:
+    """Rooms, oldest first."""
+
+    rooms: list[Room]
+    """The rooms."""
+
+    @staticmethod
+    def _lift(core: _core.Rooms) -> Rooms:
+        return Rooms(
+            rooms=[Room._lift(item) for item in core.rooms],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class SafetyNumber:
     """What two people compare, in person or on a call, to be sure that each has the other's key."""
 
@@ -818,6 +1244,26 @@ class Schema:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """The account's settings. They are stored."""
+
+    read_receipts: bool
+    """Whether `messages.markRead` tells the sender."""
+    typing: bool
+    """Whether `messages.typing` tells the contact."""
+    ixian_push_url: str | None
+    """Ixian's offline push service, if this account uses one."""
+
+    @staticmethod
+    def _lift(core: _core.Settings) -> Settings:
+        return Settings(
+            read_receipts=core.read_receipts,
+            typing=core.typing,
+            ixian_push_url=core.ixian_push_url,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Signature:
     """A signature."""
 
@@ -830,6 +1276,23 @@ class Signature:
     def _lift(core: _core.Signature) -> Signature:
         return Signature(
             signature=core.signature,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Subchannel:
+    """One of a room's channels."""
+
+    number: int
+    """A message's `subchannel`."""
+    name: str
+    """Its name."""
+
+    @staticmethod
+    def _lift(core: _core.Subchannel) -> Subchannel:
+        return Subchannel(
+            number=core.number,
+            name=core.name,
         )
 
 
@@ -941,7 +1404,7 @@ class ContactConnectedEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class ContactUnreachableEvent(Event):
-    """What is queued for a contact cannot leave yet. The client keeps trying."""
+    """What is queued for a contact or a room cannot leave. If the error is retryable, the client keeps trying."""
 
     address: str
     """The contact."""
@@ -953,6 +1416,20 @@ class ContactUnreachableEvent(Event):
         return ContactUnreachableEvent(
             address=core.address,
             error=HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ContactUpdatedEvent(Event):
+    """A contact's nickname, avatar or timer changed."""
+
+    contact: Contact
+    """The contact as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> ContactUpdatedEvent:
+        return ContactUpdatedEvent(
+            contact=Contact._lift(core.contact),
         )
 
 
@@ -992,7 +1469,7 @@ class MessageStatusEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class MessageUpdatedEvent(Event):
-    """A stored message changed."""
+    """A stored message was edited, deleted, reacted to, reported or refused, or has disappeared."""
 
     message: Message
     """The message as it is now."""
@@ -1015,6 +1492,238 @@ class MessageUndecryptableEvent(Event):
     def _lift(core: Any) -> MessageUndecryptableEvent:
         return MessageUndecryptableEvent(
             conversation=core.conversation,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class MessageTypingEvent(Event):
+    """Someone is typing. Spixi shows that for five seconds."""
+
+    conversation: str
+    """Where."""
+    sender: str
+    """Who."""
+
+    @staticmethod
+    def _lift(core: Any) -> MessageTypingEvent:
+        return MessageTypingEvent(
+            conversation=core.conversation,
+            sender=core.sender,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class MessageReportedEvent(Event):
+    """The recipient reported a message."""
+
+    conversation: str
+    """Its conversation."""
+    id: str
+    """Its id."""
+
+    @staticmethod
+    def _lift(core: Any) -> MessageReportedEvent:
+        return MessageReportedEvent(
+            conversation=core.conversation,
+            id=core.id,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class MessageErrorEvent(Event):
+    """The other side could not use a message."""
+
+    conversation: str
+    """Its conversation."""
+    id: str | None
+    """Its id, if the error names one that is here."""
+
+    @staticmethod
+    def _lift(core: Any) -> MessageErrorEvent:
+        return MessageErrorEvent(
+            conversation=core.conversation,
+            id=core.id,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class AppRequestedEvent(Event):
+    """A contact asks to run a mini-app."""
+
+    session: AppSession
+    """The session."""
+
+    @staticmethod
+    def _lift(core: Any) -> AppRequestedEvent:
+        return AppRequestedEvent(
+            session=AppSession._lift(core.session),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class AppUpdatedEvent(Event):
+    """A mini-app's session was accepted or rejected, has failed, or has ended."""
+
+    session: AppSession
+    """The session as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> AppUpdatedEvent:
+        return AppUpdatedEvent(
+            session=AppSession._lift(core.session),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class AppDataEvent(Event):
+    """Data of an active session, or of an app that is listened for. It is not stored."""
+
+    contact: str
+    """The contact's address."""
+    app: str
+    """The app's id."""
+    data: builtins.bytes
+    """The bytes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: Any) -> AppDataEvent:
+        return AppDataEvent(
+            contact=core.contact,
+            app=core.app,
+            data=core.data,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class AppProtocolsEvent(Event):
+    """A contact's answer to `apps.askProtocols`. It is not stored."""
+
+    contact: str
+    """The contact's address."""
+    protocols: list[AppProtocol]
+    """What it speaks."""
+
+    @staticmethod
+    def _lift(core: Any) -> AppProtocolsEvent:
+        return AppProtocolsEvent(
+            contact=core.contact,
+            protocols=[AppProtocol._lift(item) for item in core.protocols],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class AppProtocolDataEvent(Event):
+    """Data of a protocol that is listened for. It is not stored."""
+
+    contact: str
+    """The contact's address."""
+    protocol: str
+    """The protocol's name."""
+    data: builtins.bytes
+    """The bytes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: Any) -> AppProtocolDataEvent:
+        return AppProtocolDataEvent(
+            contact=core.contact,
+            protocol=core.protocol,
+            data=core.data,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class CallRingingEvent(Event):
+    """A contact calls."""
+
+    call: Call
+    """The call."""
+
+    @staticmethod
+    def _lift(core: Any) -> CallRingingEvent:
+        return CallRingingEvent(
+            call=Call._lift(core.call),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class CallUpdatedEvent(Event):
+    """A call was answered or is over."""
+
+    call: Call
+    """The call as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> CallUpdatedEvent:
+        return CallUpdatedEvent(
+            call=Call._lift(core.call),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class CallAudioEvent(Event):
+    """Audio of the active call with a contact. It is not stored."""
+
+    contact: str
+    """The contact's address."""
+    packets: list[builtins.bytes]
+    """Encoded packets."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: Any) -> CallAudioEvent:
+        return CallAudioEvent(
+            contact=core.contact,
+            packets=core.packets,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class RoomUpdatedEvent(Event):
+    """A room's state, description or channels changed."""
+
+    room: Room
+    """The room as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> RoomUpdatedEvent:
+        return RoomUpdatedEvent(
+            room=Room._lift(core.room),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class RoomMemberUpdatedEvent(Event):
+    """A room's member became known, or changed its nickname."""
+
+    room: str
+    """The room's address."""
+    member: RoomMember
+    """The member."""
+
+    @staticmethod
+    def _lift(core: Any) -> RoomMemberUpdatedEvent:
+        return RoomMemberUpdatedEvent(
+            room=core.room,
+            member=RoomMember._lift(core.member),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class PayloadReceivedEvent(Event):
+    """A payload that is listened for is stored, and waits for `payloads.take`."""
+
+    payload: Payload
+    """The payload."""
+
+    @staticmethod
+    def _lift(core: Any) -> PayloadReceivedEvent:
+        return PayloadReceivedEvent(
+            payload=Payload._lift(core.payload),
         )
 
 
@@ -1074,10 +1783,25 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.CONTACT_REQUESTED: ContactRequestedEvent._lift,
     _core.Event.CONTACT_CONNECTED: ContactConnectedEvent._lift,
     _core.Event.CONTACT_UNREACHABLE: ContactUnreachableEvent._lift,
+    _core.Event.CONTACT_UPDATED: ContactUpdatedEvent._lift,
     _core.Event.MESSAGE_RECEIVED: MessageReceivedEvent._lift,
     _core.Event.MESSAGE_STATUS: MessageStatusEvent._lift,
     _core.Event.MESSAGE_UPDATED: MessageUpdatedEvent._lift,
     _core.Event.MESSAGE_UNDECRYPTABLE: MessageUndecryptableEvent._lift,
+    _core.Event.MESSAGE_TYPING: MessageTypingEvent._lift,
+    _core.Event.MESSAGE_REPORTED: MessageReportedEvent._lift,
+    _core.Event.MESSAGE_ERROR: MessageErrorEvent._lift,
+    _core.Event.APP_REQUESTED: AppRequestedEvent._lift,
+    _core.Event.APP_UPDATED: AppUpdatedEvent._lift,
+    _core.Event.APP_DATA: AppDataEvent._lift,
+    _core.Event.APP_PROTOCOLS: AppProtocolsEvent._lift,
+    _core.Event.APP_PROTOCOL_DATA: AppProtocolDataEvent._lift,
+    _core.Event.CALL_RINGING: CallRingingEvent._lift,
+    _core.Event.CALL_UPDATED: CallUpdatedEvent._lift,
+    _core.Event.CALL_AUDIO: CallAudioEvent._lift,
+    _core.Event.ROOM_UPDATED: RoomUpdatedEvent._lift,
+    _core.Event.ROOM_MEMBER_UPDATED: RoomMemberUpdatedEvent._lift,
+    _core.Event.PAYLOAD_RECEIVED: PayloadReceivedEvent._lift,
     _core.Event.EVENTS_LAGGED: EventsLaggedEvent._lift,
     _core.Event.LOG: LogEvent._lift,
     _core.Event.OTHER: OtherEvent._lift,

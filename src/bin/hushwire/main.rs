@@ -18,8 +18,8 @@ struct Arguments {
 enum Command {
     /// Start a relay and two accounts in a temporary folder, and show them talking
     Demo,
-    /// Run a relay until it is interrupted. Its URL is the one line on standard output
-    Relay(relay::Arguments),
+    /// Run a relay until it is interrupted. It prints its URL, and then one for each --ixian-listen
+    Relay(Box<relay::Arguments>),
 }
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -33,7 +33,7 @@ fn say(line: impl std::fmt::Display) -> Outcome {
 async fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Demo => demo::run().await,
-        Command::Relay(arguments) => relay::run(arguments).await,
+        Command::Relay(arguments) => relay::run(*arguments).await,
     };
     outcome.map_or_else(
         |failure| {

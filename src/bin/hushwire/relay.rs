@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use clap::ValueEnum;
-use hushwire::{Event, LogLevel, LogLevelParams, RelayParams};
+use hushwire::{Event, IxianNetwork, LogLevel, LogLevelParams, RelayParams};
 
 use crate::{Outcome, say};
 
@@ -36,6 +36,15 @@ pub struct Arguments {
     /// The size of the whole store [default: 68719476736]
     #[arg(long, value_name = "BYTES", value_parser = positive())]
     relay_bytes: Option<u64>,
+    /// An IPv4 address and port on which to serve Ixian clients; give it twice, since QuIXI and Spixi need two
+    #[arg(long, value_name = "ADDRESS")]
+    ixian_listen: Vec<String>,
+    /// Their network: mainnet, testnet or regtest [default: mainnet]
+    #[arg(long, value_name = "NETWORK", requires = "ixian_listen")]
+    ixian_network: Option<IxianNetwork>,
+    /// The IPv4 address that they dial [default: the address listened on]
+    #[arg(long, value_name = "IP", requires = "ixian_listen")]
+    ixian_host: Option<String>,
     /// How much to log on standard error
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: Verbosity,
@@ -79,9 +88,13 @@ pub async fn run(arguments: Arguments) -> Outcome {
         stranger_messages: arguments.stranger_messages,
         stranger_bytes: arguments.stranger_bytes,
         relay_bytes: arguments.relay_bytes,
+        ixian_listen: Some(arguments.ixian_listen),
+        ixian_network: arguments.ixian_network,
+        ixian_host: arguments.ixian_host,
     })
     .await?;
     say(relay.url())?;
+    relay.ixian_urls().iter().try_for_each(say)?;
     interrupted.await;
     relay.shutdown().await;
     Ok(())

@@ -1,7 +1,7 @@
 //! Contacts as the user sees them. The handshake behind them is `session`'s.
 
 pub(crate) mod ops;
-mod rules;
+pub(super) mod rules;
 #[cfg(test)]
 mod tests;
 
@@ -31,12 +31,18 @@ record! {
         address: String,
         /// How far it has come.
         state: ContactState,
-        /// Whether the session has a double ratchet. It always has between two hushwire peers.
+        /// Whether the session has a double ratchet. It always has between two hushwire peers, and never with an Ixian peer.
         ratchet: bool,
         /// Its contact string.
         contact: String,
         /// When it was added or first asked.
         added_at: u64,
+        /// What it calls itself. Empty if nothing. Nothing makes it true or unique.
+        nickname: String,
+        /// Changes with its avatar, which `contacts.profile` gives. Null if it has none.
+        avatar_id: Option<String>,
+        /// The conversation's timer, which either side can set.
+        disappear_after_ms: Option<u64>,
     }
 }
 
@@ -59,7 +65,7 @@ record! {
 params! {
     /// Whom to ask.
     pub struct AddContactParams {
-        /// A contact string, or the bare address of someone on this account's home relay.
+        /// A contact string, or the bare address of someone on this account's home relay or on an Ixian network that it is on.
         contact: String,
     }
 }

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     client::{
-        Account, messages,
+        Account, messages, payloads,
         session::{BLOCKED, Peer, Standing},
     },
     crypto::address::Address,
@@ -15,8 +15,10 @@ use crate::{
     wire::link::url::{RelayUrl, parse_contact},
 };
 
+const ROOM: &str = "that address is a room, not a contact; use `rooms.*`";
+
 /// Someone other than this account.
-fn parse_other(account: &Account, text: &str, name: &str) -> Result<(Address, Option<RelayUrl>)> {
+pub(in crate::client) fn parse_other(account: &Account, text: &str, name: &str) -> Result<(Address, Option<RelayUrl>)> {
     let (address, relay) = parse_contact(text).map_err(|failure| failure.at(name))?;
     if address == account.keys.address {
         return Err(Error::invalid(format!("{name} is this account's own address")));
@@ -26,7 +28,8 @@ fn parse_other(account: &Account, text: &str, name: &str) -> Result<(Address, Op
 
 fn known(account: &mut Account, text: &str) -> Result<(Address, ContactState)> {
     let (address, _) = parse_other(account, text, "address")?;
-    Ok((address, state(account.peer(&address)?)))
+    let peer = account.peer(&address)?;
+    if peer.is_room() { refuse(ROOM) } else { Ok((address, state(peer))) }
 }
 
 fn refuse<T>(detail: &str) -> Result<T> {
@@ -40,16 +43,21 @@ fn approve(account: &mut Account, address: &Address) -> Result<Contact> {
 pub(crate) fn add(account: &mut Account, params: AddContactParams) -> Result<Contact> {
     let (address, relay) = parse_other(account, &params.contact, "contact")?;
     let Some(peer) = account.find_peer(&address)? else {
+        let searching = relay.is_none();
         account.add_peer(address, relay.unwrap_or_else(|| account.keys.home().clone()), Standing::Approved)?;
-        return approve(account, &address);
+        return account.change_peer(&address, |peer, cx| {
+            peer.searching = searching;
+            peer.approve(cx).map(|()| view(peer))
+        });
     };
     match (state(peer), relay.filter(|relay| *relay != peer.relay)) {
         (ContactState::Blocked, _) => refuse(BLOCKED),
+        _ if peer.is_room() => refuse(ROOM),
         // A request says where its sender lives, and the sender signed that.
         (ContactState::Incoming, _) | (ContactState::Outgoing, None) => approve(account, &address),
         (ContactState::Connecting | ContactState::Connected, None) => Ok(view(peer)),
         (_, Some(moved)) => account.change_peer(&address, |peer, cx| {
-            peer.relay = moved;
+            (peer.relay, peer.searching) = (moved, false);
             peer.send_request(cx).map(|()| view(peer))
         }),
     }
@@ -98,7 +106,8 @@ pub(crate) fn remove(account: &mut Account, params: RemoveContactParams) -> Resu
     if found == Ok(Some(ContactState::Blocked)) && !params.delete_history {
         return refuse(BLOCKED);
     }
-    let had_history = params.delete_history && messages::rules::erase(account, &address)?;
+    let had_history = params.delete_history
+        && messages::rules::erase(account, &address)? | payloads::rules::erase(account, &address)?;
     match found {
         // Deleting the chat lifts no block, and works for a contact that was removed earlier too.
         Ok(Some(ContactState::Blocked)) => {}
@@ -125,7 +134,7 @@ pub(crate) fn get(account: &mut Account, params: ContactParams) -> Result<Contac
 pub(crate) fn list(account: &mut Account, params: ListContactsParams) -> Result<Contacts> {
     let wanted =
         |peer: &Peer| params.state.map_or(state(peer) != ContactState::Blocked, |wanted| state(peer) == wanted);
-    let contacts = account.view_peers(|peer| wanted(peer).then(|| view(peer)))?;
+    let contacts = account.view_peers(|peer| (wanted(peer) && !peer.is_room()).then(|| view(peer)))?;
     Ok(Contacts { contacts: contacts.into_iter().flatten().collect() })
 }
 

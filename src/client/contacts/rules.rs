@@ -2,8 +2,13 @@
 
 use super::{Contact, ContactState};
 use crate::{
-    client::session::{Peer, Standing},
+    client::{
+        Account,
+        events::Event,
+        session::{Details, Peer, Standing},
+    },
     crypto::{address::Address, hash},
+    error::Result,
     wire::link::url::contact_string,
 };
 
@@ -12,7 +17,7 @@ pub(super) fn state(peer: &Peer) -> ContactState {
         Standing::Blocked { .. } => ContactState::Blocked,
         Standing::Asking { .. } => ContactState::Incoming,
         Standing::Approved if peer.has_session() => ContactState::Connected,
-        Standing::Approved if peer.has_offer() => ContactState::Connecting,
+        Standing::Approved if peer.is_connecting() => ContactState::Connecting,
         Standing::Approved => ContactState::Outgoing,
     }
 }
@@ -21,10 +26,24 @@ pub(super) fn view(peer: &Peer) -> Contact {
     Contact {
         address: peer.address.to_string(),
         state: state(peer),
-        ratchet: peer.has_session(),
+        ratchet: peer.has_ratchet(),
         contact: contact_string(&peer.address, &peer.relay),
         added_at: peer.added_at,
+        nickname: peer.details.nickname.clone(),
+        avatar_id: peer.details.avatar_id.clone(),
+        disappear_after_ms: peer.details.lifetime_ms,
     }
+}
+
+/// Tells the app if that changes what it sees.
+pub(in crate::client) fn set_details(account: &mut Account, address: &Address, details: Details) -> Result<()> {
+    let before = view(account.peer(address)?);
+    let contact = account.change_peer(address, |peer, _| {
+        peer.details = details;
+        Ok(view(peer))
+    })?;
+    account.events.extend((contact != before).then_some(Event::ContactUpdated { contact }));
+    Ok(())
 }
 
 /// An address is a hash of the key that signs every handshake, so the addresses say it all. Each

@@ -8,11 +8,15 @@ use serde::{Serialize, Serializer, ser::Error as _};
 
 use super::{
     Client,
+    apps::{AppProtocol, AppSession, Call},
+    contacts::Contact,
     messages::{Message, MessageStatus},
+    payloads::Payload,
+    rooms::{Room, RoomMember},
 };
 use crate::{
     error::{Error, Result},
-    record::{choice, params},
+    record::{Bytes, choice, params},
     runtime,
 };
 pub use queue::Events;
@@ -64,13 +68,19 @@ pub enum Event {
         /// The contact.
         address: String,
     },
-    /// What is queued for a contact cannot leave yet. The client keeps trying.
+    /// What is queued for a contact or a room cannot leave. If the error is retryable, the client keeps trying.
     #[serde(rename = "contact.unreachable")]
     ContactUnreachable {
         /// The contact.
         address: String,
         /// What stands in the way.
         error: Error,
+    },
+    /// A contact's nickname, avatar or timer changed.
+    #[serde(rename = "contact.updated")]
+    ContactUpdated {
+        /// The contact as it is now.
+        contact: Contact,
     },
     /// A message arrived and is stored.
     #[serde(rename = "message.received")]
@@ -88,7 +98,7 @@ pub enum Event {
         /// Where it stands now.
         status: MessageStatus,
     },
-    /// A stored message changed.
+    /// A stored message was edited, deleted, reacted to, reported or refused, or has disappeared.
     #[serde(rename = "message.updated")]
     MessageUpdated {
         /// The message as it is now.
@@ -100,6 +110,110 @@ pub enum Event {
     MessageUndecryptable {
         /// The conversation that it claimed to belong to.
         conversation: String,
+    },
+    /// Someone is typing. Spixi shows that for five seconds.
+    #[serde(rename = "message.typing")]
+    MessageTyping {
+        /// Where.
+        conversation: String,
+        /// Who.
+        sender: String,
+    },
+    /// The recipient reported a message.
+    #[serde(rename = "message.reported")]
+    MessageReported {
+        /// Its conversation.
+        conversation: String,
+        /// Its id.
+        id: String,
+    },
+    /// The other side could not use a message.
+    #[serde(rename = "message.error")]
+    MessageError {
+        /// Its conversation.
+        conversation: String,
+        /// Its id, if the error names one that is here.
+        id: Option<String>,
+    },
+    /// A contact asks to run a mini-app.
+    #[serde(rename = "app.requested")]
+    AppRequested {
+        /// The session.
+        session: AppSession,
+    },
+    /// A mini-app's session was accepted or rejected, has failed, or has ended.
+    #[serde(rename = "app.updated")]
+    AppUpdated {
+        /// The session as it is now.
+        session: AppSession,
+    },
+    /// Data of an active session, or of an app that is listened for. It is not stored.
+    #[serde(rename = "app.data")]
+    AppData {
+        /// The contact's address.
+        contact: String,
+        /// The app's id.
+        app: String,
+        /// The bytes.
+        data: Bytes,
+    },
+    /// A contact's answer to `apps.askProtocols`. It is not stored.
+    #[serde(rename = "app.protocols")]
+    AppProtocols {
+        /// The contact's address.
+        contact: String,
+        /// What it speaks.
+        protocols: Vec<AppProtocol>,
+    },
+    /// Data of a protocol that is listened for. It is not stored.
+    #[serde(rename = "app.protocolData")]
+    AppProtocolData {
+        /// The contact's address.
+        contact: String,
+        /// The protocol's name.
+        protocol: String,
+        /// The bytes.
+        data: Bytes,
+    },
+    /// A contact calls.
+    #[serde(rename = "call.ringing")]
+    CallRinging {
+        /// The call.
+        call: Call,
+    },
+    /// A call was answered or is over.
+    #[serde(rename = "call.updated")]
+    CallUpdated {
+        /// The call as it is now.
+        call: Call,
+    },
+    /// Audio of the active call with a contact. It is not stored.
+    #[serde(rename = "call.audio")]
+    CallAudio {
+        /// The contact's address.
+        contact: String,
+        /// Encoded packets.
+        packets: Vec<Bytes>,
+    },
+    /// A room's state, description or channels changed.
+    #[serde(rename = "room.updated")]
+    RoomUpdated {
+        /// The room as it is now.
+        room: Room,
+    },
+    /// A room's member became known, or changed its nickname.
+    #[serde(rename = "room.memberUpdated")]
+    RoomMemberUpdated {
+        /// The room's address.
+        room: String,
+        /// The member.
+        member: RoomMember,
+    },
+    /// A payload that is listened for is stored, and waits for `payloads.take`.
+    #[serde(rename = "payload.received")]
+    PayloadReceived {
+        /// The payload.
+        payload: Payload,
     },
     /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
     #[serde(rename = "events.lagged")]

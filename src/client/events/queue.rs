@@ -47,6 +47,16 @@ pub struct Events {
 fn text_bytes(event: &Event) -> usize {
     match event {
         Event::MessageReceived { message } | Event::MessageUpdated { message } => message.text.len(),
+        Event::AppData { data, .. } | Event::AppProtocolData { data, .. } => data.len(),
+        Event::AppRequested { session } | Event::AppUpdated { session } => session.data.len(),
+        Event::AppProtocols { protocols, .. } => {
+            protocols.iter().map(|protocol| size_of_val(protocol) + protocol.id.len()).sum()
+        }
+        Event::CallAudio { packets, .. } => packets.iter().map(|packet| size_of_val(packet) + packet.len()).sum(),
+        Event::PayloadReceived { payload } => payload.data.len(),
+        Event::RoomUpdated { room } => {
+            room.description.len() + room.subchannels.iter().map(|channel| channel.name.len()).sum::<usize>()
+        }
         _ => 0,
     }
 }

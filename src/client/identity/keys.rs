@@ -14,9 +14,10 @@ use crate::{
     net::link::Credentials,
     record::Bytes,
     wire::{
+        ixian::network::IxianNetwork,
         link::{
             token::{Token, TokenId},
-            url::RelayUrl,
+            url::{RelayKind, RelayUrl},
         },
         pack,
         peer::Grant,
@@ -76,7 +77,22 @@ impl Keys {
             certificate: self.certificate.clone(),
             device: device_key(&self.secret),
             token_key: self.token_key(relay),
+            private_key: self.private_key.clone(),
+            ixian_device: self.secret.hash(&[b"ixian device"]),
         }
+    }
+
+    /// The relay to dial for `relay`. All relays of a public Ixian network lead to the same people, and a second
+    /// way in would have two presences compete.
+    pub fn route<'a>(&'a self, relay: &'a RelayUrl) -> &'a RelayUrl {
+        let is_public = matches!(relay.kind, RelayKind::Ixian(network) if network != IxianNetwork::Regtest);
+        let own = || std::iter::once(&self.home).chain(&self.other_relays).filter(|_| is_public);
+        own().find(|own| *own == relay).or_else(|| own().find(|own| own.kind == relay.kind)).unwrap_or(relay)
+    }
+
+    /// By this the account knows its own nonces under an Ixian peer's keys.
+    pub fn nonce_mark(&self) -> Key {
+        self.secret.derive(&[b"nonce mark"])
     }
 
     /// It follows from the address, so a restored store can revoke a token that it does not remember.

@@ -38,7 +38,7 @@ pub(in crate::client) fn create_account(params: CreateParams, cancel: &Cancellat
     if cancel.is_cancelled() {
         return Err(Error::cancelled());
     }
-    Ok(Account::new(vacancy.create(&secret, SETTING, &keys)?, keys))
+    Account::new(vacancy.create(&secret, SETTING, &keys)?, keys)
 }
 
 pub(in crate::client) fn open_account(params: OpenParams) -> Result<Account> {
@@ -52,7 +52,7 @@ pub(in crate::client) fn reopen_account(store: &Released) -> Result<Account> {
 
 fn load(store: Store) -> Result<Account> {
     let keys = store.setting(SETTING)?.ok_or_else(|| Error::damaged("the identity is missing"))?;
-    Ok(Account::new(store, keys))
+    Account::new(store, keys)
 }
 
 pub(crate) async fn suspend(client: &Client) -> Result<()> {

@@ -1,5 +1,8 @@
 //! The timelines of conversations. How a message travels is `session`'s matter.
 
+pub(crate) mod changes;
+pub(super) mod early;
+mod emoji;
 pub(crate) mod ops;
 pub(super) mod rules;
 mod sql;
@@ -23,13 +26,13 @@ choice! {
     pub enum MessageStatus {
         /// It is in the outbox.
         Queued,
-        /// The relay has it.
+        /// The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped.
         Sent,
         /// The recipient has stored it.
         Delivered,
         /// The recipient's app has marked it read.
         Read,
-        /// It never left: the contact was removed, declined or blocked first.
+        /// It never left: the contact was removed, declined or blocked first, or it was deleted while an Ixian peer was away.
         Failed,
     }
 }
@@ -39,7 +42,7 @@ record! {
     pub struct Message {
         /// The same for every party.
         id: String,
-        /// The contact's address.
+        /// The address of the contact or the room.
         conversation: String,
         /// What it holds.
         kind: MessageKind,
@@ -65,10 +68,18 @@ record! {
         subchannel: i32,
         /// The file that it stands for. Null for a text.
         transfer: Option<Transfer>,
-        /// The reactions to it. This version neither sends nor keeps any.
+        /// The reactions to it, one from each sender at most.
         reactions: Vec<Reaction>,
-        /// Whether its text was deleted.
+        /// Whether its text was deleted, or has disappeared.
         deleted: bool,
+        /// When its author last changed the text, by the author's clock.
+        edited_at: Option<u64>,
+        /// When it disappears here.
+        expires_at: Option<u64>,
+        /// Whether the recipient has reported it.
+        reported: bool,
+        /// Whether the recipient has answered it with an error.
+        refused: bool,
     }
 }
 
@@ -115,7 +126,7 @@ record! {
 record! {
     /// A conversation, as a list of chats shows it.
     pub struct Conversation {
-        /// The contact's address.
+        /// The address of the contact or the room.
         id: String,
         /// The newest message that is not deleted.
         last_message: Option<Message>,
@@ -137,16 +148,18 @@ record! {
 params! {
     /// A text to send.
     pub struct SendParams {
-        /// The contact's address.
+        /// The address of the contact or the room.
         conversation: String,
         /// The text.
         text: String,
-        /// The id of the message in this conversation that it answers.
+        /// The id of the message in this conversation that it answers. An Ixian peer does not see that.
         reply_to: Option<String> = None,
-        /// Spixi's channel number. The default is 0.
+        /// Spixi's channel number. The default is 0, and in a room its default channel.
         subchannel: Option<i32> = None,
         /// Sending again with the same key gives the first id and sends nothing, even after a restart.
         idempotency_key: Option<String> = None,
+        /// How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer.
+        disappear_after_ms: Option<u64> = None,
     }
 }
 
@@ -193,5 +206,47 @@ params! {
         before: Option<u64> = None,
         /// The size of the page: 100 by default, 1,000 at most.
         limit: Option<u32> = None,
+    }
+}
+
+params! {
+    /// A reaction.
+    pub struct ReactParams {
+        /// The message's conversation.
+        conversation: String,
+        /// The message's id.
+        id: String,
+        /// One emoji. Spixi has only its like, which is a heart or a thumb up here.
+        emoji: String,
+    }
+}
+
+params! {
+    /// A new text for a message.
+    pub struct EditParams {
+        /// The message's conversation.
+        conversation: String,
+        /// The message's id.
+        id: String,
+        /// The text.
+        text: String,
+    }
+}
+
+params! {
+    /// One conversation.
+    pub struct ConversationParams {
+        /// Its id.
+        conversation: String,
+    }
+}
+
+params! {
+    /// How long a conversation's messages last.
+    pub struct TimerParams {
+        /// The conversation.
+        conversation: String,
+        /// Left out, they last for ever.
+        disappear_after_ms: Option<u64> = None,
     }
 }

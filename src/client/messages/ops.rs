@@ -1,19 +1,15 @@
-//! `messages.*` and `conversations.*`.
+//! `messages.*` that send and read, and `conversations.list`.
 
 use super::{
-    Conversations, ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageParams, Messages,
-    Queued, SendParams,
+    Conversations, ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageParams, MessageStatus,
+    Messages, Queued, SendParams, rules,
     sql::{self, Body, END, Page, Stored},
 };
 use crate::{
-    client::{
-        Account,
-        events::Event,
-        session::{BLOCKED, Standing},
-    },
+    client::{Account, rooms, session::Standing},
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
-    limits::{DEFAULT_PAGE_ITEMS, IDEMPOTENCY_KEY_BYTES, PAGE_ITEMS, TEXT_BYTES},
+    limits::{DEFAULT_PAGE_ITEMS, IDEMPOTENCY_KEY_BYTES, LIFETIME_MS, PAGE_ITEMS, TEXT_BYTES},
     wire::{
         ixian::spixi::code,
         link::url::{parse_contact, pasted},
@@ -37,7 +33,7 @@ fn find_conversation(account: &mut Account, text: &str) -> Result<(Address, Opti
     Ok((address, row))
 }
 
-fn find_message(account: &Account, conversation: &str, id: &str, name: &str) -> Result<Stored> {
+pub(super) fn find_message(account: &Account, conversation: &str, id: &str, name: &str) -> Result<Stored> {
     let found = match hex::FromHex::from_hex(pasted(id)) {
         Ok(id) => sql::find(&account.store, conversation, &Id::new(id))?,
         Err(_) => None,
@@ -47,7 +43,7 @@ fn find_message(account: &Account, conversation: &str, id: &str, name: &str) -> 
     })
 }
 
-fn page_size(limit: Option<u32>) -> Result<u32> {
+pub(in crate::client) fn page_size(limit: Option<u32>) -> Result<u32> {
     match limit.unwrap_or(DEFAULT_PAGE_ITEMS) {
         0 => Err(Error::invalid("limit must be at least 1")),
         limit @ ..=PAGE_ITEMS => Ok(limit),
@@ -55,11 +51,18 @@ fn page_size(limit: Option<u32>) -> Result<u32> {
     }
 }
 
-pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> {
-    let SendParams { conversation, text, reply_to, subchannel, idempotency_key } = params;
-    if text.len() > TEXT_BYTES {
-        return Err(Error::too_large("text", text.len(), TEXT_BYTES));
+pub(super) fn check_lifetime(lifetime_ms: Option<u64>) -> Result<Option<u64>> {
+    match lifetime_ms {
+        Some(0) => Err(Error::invalid("disappearAfterMs must be at least 1; leave it out for no limit")),
+        None | Some(..=LIFETIME_MS) => Ok(lifetime_ms),
+        Some(_) => Err(Error::new(ErrorCode::TooLarge, format!("disappearAfterMs is over the limit of {LIFETIME_MS}"))),
     }
+}
+
+pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> {
+    let SendParams { conversation, text, reply_to, subchannel, idempotency_key, disappear_after_ms } = params;
+    Error::check_size("text", text.len(), TEXT_BYTES)?;
+    let lifetime_ms = check_lifetime(disappear_after_ms)?;
     let (address, conversation) = parse_conversation(&conversation)?;
     let id = match &idempotency_key {
         Some(key) => keyed_id(account, &conversation, key)?,
@@ -71,21 +74,42 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
     {
         let reused =
             || Error::new(ErrorCode::AlreadyExists, "idempotencyKey was used for another text in this conversation");
-        return if first.deleted || first.body.text == text { Ok(queued) } else { Err(reused()) };
+        return if first.deleted || first.body.edited_at.is_some() || first.body.text == text {
+            Ok(queued)
+        } else {
+            Err(reused())
+        };
     }
-    if matches!(account.peer(&address)?.standing, Standing::Blocked { .. }) {
-        return Err(Error::new(ErrorCode::NotAllowed, BLOCKED));
+    let peer = account.unblocked(&address)?;
+    if lifetime_ms.is_some() {
+        peer.require_hushwire("disappearAfterMs")?;
     }
+    let lifetime_ms = lifetime_ms.or(peer.details.lifetime_ms);
+    let subchannel = if peer.is_room() {
+        rooms::rules::channel_for(account, &address, subchannel)?
+    } else {
+        subchannel.unwrap_or(0)
+    };
     let reply_to = reply_to
         .map(|id| find_message(account, &conversation, &id, "replyTo"))
         .transpose()?
         .map(|message| message.body.id);
 
-    let (sent_at, subchannel) = (account.now.unix_ms, subchannel.unwrap_or(0));
-    let item = Item { id, code: code::CHAT, data: text.as_bytes().into(), channel: subchannel, sent_at, reply_to };
-    let body = Body { id, conversation, sender: account.keys.address.to_string(), text, sent_at, reply_to, subchannel };
-    let stored =
-        sql::insert(&account.store, body, true)?.ok_or_else(|| Error::internal("a new message's id is taken"))?;
+    let (sent_at, sender) = (account.now.unix_ms, account.keys.address.to_string());
+    let item = Item {
+        id,
+        code: code::CHAT,
+        data: text.as_bytes().into(),
+        channel: subchannel,
+        sent_at,
+        reply_to,
+        lifetime_ms,
+    };
+    let expires_at = lifetime_ms.map(|lifetime| sent_at + lifetime);
+    let body = Body { id, conversation, sender, text, sent_at, reply_to, subchannel, expires_at, ..Body::default() };
+    let stored = sql::insert(&account.store, body, true, MessageStatus::Queued)?;
+    let stored = stored.ok_or_else(|| Error::internal("a new message's id is taken"))?;
+    account.set_alarm(expires_at);
     account.change_peer(&address, |peer, cx| peer.enqueue(item, Some(stored.sequence), cx))?;
     Ok(queued)
 }
@@ -123,25 +147,20 @@ pub(crate) fn list(account: &mut Account, params: ListMessagesParams) -> Result<
 pub(crate) fn mark_read(account: &mut Account, params: MarkReadParams) -> Result<()> {
     let (address, Some(row)) = find_conversation(account, &params.conversation)? else { return Ok(()) };
     let marked = sql::mark_read(&account.store, row, false, params.up_to.unwrap_or(END).min(END))?;
-    if let Some((_, last)) = marked.last()
-        && account.find_peer(&address)?.is_some_and(|peer| peer.standing == Standing::Approved)
-    {
-        let sent_at = account.now.unix_ms;
-        let receipt =
-            Item { id: new_id(), code: code::READ, data: last[..].into(), channel: 0, sent_at, reply_to: None };
-        account.change_peer(&address, |peer, cx| peer.enqueue(receipt, None, cx))?;
-    }
-    Ok(())
+    let hides_reading = account.settings.hides_reading;
+    let peer = account.find_peer(&address)?.filter(|peer| peer.standing == Standing::Approved && !peer.is_room());
+    // A hushwire peer's receipt covers all before it. Ixian wants one for each message.
+    let receipts = match peer.filter(|_| !hides_reading) {
+        Some(peer) if peer.is_ixian() => &marked[..],
+        Some(_) => &marked[marked.len().saturating_sub(1)..],
+        None => &[],
+    };
+    receipts.iter().try_for_each(|(id, channel)| account.enqueue(&address, code::READ, &id[..], *channel))
 }
 
 pub(crate) fn delete_for_me(account: &mut Account, params: MessageParams) -> Result<()> {
-    let mut message = find_message(account, &parse_conversation(&params.conversation)?.1, &params.id, "id")?;
-    if !message.deleted {
-        sql::delete_text(&account.store, &mut message)?;
-        account.events.push(Event::MessageUpdated { message: message.into() });
-        account.scrub_now();
-    }
-    Ok(())
+    let message = find_message(account, &parse_conversation(&params.conversation)?.1, &params.id, "id")?;
+    rules::wipe(account, message)
 }
 
 pub(crate) fn list_conversations(account: &mut Account, params: ListConversationsParams) -> Result<Conversations> {

@@ -1,67 +1,186 @@
-//! What a timeline does with the notices from sessions.
+//! What a timeline does with the notices from sessions, and with the clock.
 
 use super::{
-    MessageStatus,
-    sql::{self, Body},
+    Message, MessageStatus, early,
+    emoji::is_emoji,
+    sql::{self, Body, Stored},
 };
 use crate::{
     client::{
-        Account,
+        Account, contacts,
         events::Event,
-        session::{Progress, Tracked},
+        session::{Details, Progress, Tracked},
     },
     crypto::address::Address,
-    error::Result,
-    limits::TEXT_BYTES,
+    error::{Error, Result},
+    limits::{LIFETIME_MS, NAME_BYTES, REACTIONS, TEXT_BYTES},
+    record::MAX_JSON_INTEGER,
     wire::{
-        ixian::spixi::code,
-        peer::{Id, Item},
+        ixian::{
+            payload::{HEART, LIKE, Payload, clipped},
+            spixi::code,
+        },
+        peer::{Id, Item, id_from},
     },
 };
 
-/// The largest integer that every host's JSON keeps exact.
-const MAX_JSON_INTEGER: u64 = (1 << 53) - 1;
+/// What Spixi's "tip" is shown as. It is a claim, and no proof of a payment.
+const TIP: &str = "\u{1FA99}";
+/// Messages that disappear in one transaction at most.
+const EXPIRING_AT_ONCE: u32 = 1000;
 
-/// An item that this version cannot use is skipped, so that it does not hold up those behind it.
-pub(in crate::client) fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
-    let conversation = sender.to_string();
-    match (item.code, item.data[..].try_into()) {
-        (code::CHAT, _) if item.data.len() <= TEXT_BYTES => receive_text(account, conversation, item),
-        (code::READ, Ok(id)) => receive_read_receipt(account, &conversation, &Id::new(id)),
-        (code, _) => {
-            tracing::debug!("skipped an item with the code {code}");
+/// `author` is `with` itself, unless that is a room. An `invalid_argument` error means that the item is skipped.
+pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: &Address, item: &Item) -> Result<()> {
+    let is_ixian = account.peer(with)?.is_ixian();
+    let (id, rest) = match (item.code, Payload::decode(item.code, &item.data)?) {
+        (code::CHAT, _) if is_ixian || item.data.len() <= TEXT_BYTES => {
+            return receive_text(account, with, author, item, is_ixian);
+        }
+        (code::CHAT, _) => return Err(Error::invalid("the text is too long")),
+        (code::TIMER, _) => return receive_timer(account, with, item),
+        (code::EDIT, _) => item.data.split_at_checked(size_of::<Id>()).unwrap_or_default(),
+        (_, Payload::Reaction { id, reaction }) => (id, reaction.as_bytes()),
+        _ => (&item.data[..], &[][..]),
+    };
+    let (id, conversation) = (id_from(id), with.to_string());
+    let Some(mut message) = sql::find(&account.store, &conversation, &id)? else {
+        match item.code {
+            code::ERROR => account.events.push(Event::MessageError { conversation, id: None }),
+            // Ixian keeps no order.
+            code::DELETE | code::REACTION if is_ixian && item.data.len() <= NAME_BYTES => {
+                early::hold(&account.store, with, &id[..], &(author, item))?;
+            }
+            _ => return Err(Error::invalid("the message that it names is not here")),
+        }
+        return Ok(());
+    };
+
+    let is_authors = message.body.sender == author.to_string();
+    match (item.code, reaction(rest, is_ixian)) {
+        (code::READ, _) if message.outgoing => mark_read_by_peer(account, &conversation, &message, is_ixian),
+        // A room's bot speaks for its admins.
+        (code::DELETE, _) if is_authors || (author == with && account.peer(with)?.is_room()) => wipe(account, message),
+        (_, _) if message.deleted => Ok(()),
+        (code::REACTION, Some(emoji)) if set_reaction(&mut message, author, emoji) => {
+            update(account, message).map(drop)
+        }
+        (code::EDIT, _) if is_authors && rest.len() <= TEXT_BYTES => {
+            (message.body.text, message.body.edited_at) =
+                (clipped(rest, TEXT_BYTES), Some(item.sent_at.min(MAX_JSON_INTEGER)));
+            account.scrub_now();
+            update(account, message).map(drop)
+        }
+        (code::REPORT, _) if message.outgoing => {
+            message.body.reported = true;
+            let Message { id, .. } = update(account, message)?;
+            account.events.push(Event::MessageReported { conversation, id });
             Ok(())
         }
+        (code::ERROR, _) if message.outgoing => {
+            message.body.refused = true;
+            let Message { id, .. } = update(account, message)?;
+            account.events.push(Event::MessageError { conversation, id: Some(id) });
+            Ok(())
+        }
+        _ => Err(Error::invalid("it is malformed, changes nothing, or is not its sender's to do")),
     }
 }
 
-fn receive_text(account: &mut Account, conversation: String, item: &Item) -> Result<()> {
+/// The emoji that a reaction stands for. An empty one takes the sender's back.
+fn reaction(text: &[u8], is_ixian: bool) -> Option<&str> {
+    match str::from_utf8(text).ok()? {
+        like if is_ixian && like.starts_with(LIKE) => Some(HEART),
+        tip if is_ixian && tip.starts_with("tip:") => Some(TIP),
+        emoji => (is_emoji(emoji) || (emoji.is_empty() && !is_ixian)).then_some(emoji),
+    }
+}
+
+/// Each sender has one. Returns whether that changes anything.
+pub(super) fn set_reaction(message: &mut Stored, sender: &Address, emoji: &str) -> bool {
+    let (reactions, sender) = (&mut message.body.reactions, sender.to_string());
+    let present = reactions.iter().find(|(from, _)| *from == sender).map(|(_, emoji)| emoji.as_str());
+    if present.unwrap_or_default() == emoji || (present.is_none() && reactions.len() >= REACTIONS) {
+        return false;
+    }
+    reactions.retain(|(from, _)| *from != sender);
+    reactions.extend((!emoji.is_empty()).then(|| (sender, emoji.to_owned())));
+    true
+}
+
+fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &Item, is_ixian: bool) -> Result<()> {
     let body = Body {
         id: item.id,
-        sender: conversation.clone(),
-        conversation,
-        text: String::from_utf8_lossy(&item.data).into_owned(),
+        conversation: with.to_string(),
+        sender: author.to_string(),
+        // Spixi has no limit, and its user would not learn that a text was dropped.
+        text: clipped(&item.data, TEXT_BYTES),
         sent_at: item.sent_at.min(MAX_JSON_INTEGER),
         reply_to: item.reply_to,
         subchannel: item.channel,
+        expires_at: item.lifetime_ms.map(|lifetime| account.now.unix_ms + lifetime.min(LIFETIME_MS)),
+        ..Body::default()
     };
-    if let Some(stored) = sql::insert(&account.store, body, false)? {
-        account.follower.count_received();
-        account.events.push(Event::MessageReceived { message: stored.into() });
+    account.set_alarm(body.expires_at);
+    // A room's history holds this account's own posts too.
+    let is_own = *author == account.keys.address;
+    let Some(stored) = sql::insert(&account.store, body, is_own, MessageStatus::Delivered)? else { return Ok(()) };
+    account.follower.count_received();
+    account.events.push(Event::MessageReceived { message: stored.into() });
+    let held: Vec<(Address, Item)> =
+        if is_ixian { early::take(&account.store, with, &item.id[..])? } else { Vec::new() };
+    held.iter().try_for_each(|(author, item)| crate::client::skip_invalid(receive(account, with, author, item)))
+}
+
+fn receive_timer(account: &mut Account, with: &Address, item: &Item) -> Result<()> {
+    let details = account.peer(with)?.details.clone();
+    let (lifetime_set_at, lifetime_ms) =
+        (item.sent_at, item.lifetime_ms.map(|lifetime| lifetime.clamp(1, LIFETIME_MS)));
+    if (lifetime_set_at, lifetime_ms) < (details.lifetime_set_at, details.lifetime_ms) {
+        return Ok(());
+    }
+    contacts::rules::set_details(account, with, Details { lifetime_ms, lifetime_set_at, ..details })
+}
+
+/// A hushwire peer's receipt covers every message up to the one that it names. Ixian's covers that one.
+fn mark_read_by_peer(account: &mut Account, conversation: &str, last: &Stored, is_ixian: bool) -> Result<()> {
+    let store = &account.store;
+    let marked = match sql::find_conversation(store, conversation)? {
+        Some(row) if !is_ixian => {
+            sql::mark_read(store, row, true, last.sequence)?.into_iter().map(|(id, _)| id).collect()
+        }
+        _ => Vec::from_iter(
+            sql::set_status(store, last.sequence, MessageStatus::Read, MessageStatus::Read)?.then_some(last.body.id),
+        ),
+    };
+    account.events.extend(marked.iter().map(|id| status_event(conversation, id, MessageStatus::Read)));
+    Ok(())
+}
+
+/// Stores a changed message and tells the app.
+pub(super) fn update(account: &mut Account, mut message: Stored) -> Result<Message> {
+    sql::rewrite(&account.store, &mut message)?;
+    let message = Message::from(message);
+    account.events.push(Event::MessageUpdated { message: message.clone() });
+    Ok(message)
+}
+
+/// Keeps the row, without its text and reactions.
+pub(super) fn wipe(account: &mut Account, mut message: Stored) -> Result<()> {
+    if !std::mem::replace(&mut message.deleted, true) {
+        (message.body.text, message.body.reactions) = Default::default();
+        sql::uncount(&account.store, &message)?;
+        update(account, message)?;
+        account.scrub_now();
     }
     Ok(())
 }
 
-/// A read receipt covers every message up to the one that it names.
-fn receive_read_receipt(account: &mut Account, conversation: &str, id: &Id) -> Result<()> {
-    let store = &account.store;
-    if let (Some(row), Some(last)) = (sql::find_conversation(store, conversation)?, sql::find(store, conversation, id)?)
-        && last.outgoing
-    {
-        let marked = sql::mark_read(store, row, true, last.sequence)?;
-        account.events.extend(marked.iter().map(|(_, id)| status_event(conversation, id, MessageStatus::Read)));
+/// Wipes the messages whose time has come, and gives the time of the next.
+pub(in crate::client) fn expire(account: &mut Account) -> Result<Option<u64>> {
+    for message in sql::take_expired(&account.store, account.now.unix_ms, EXPIRING_AT_ONCE)? {
+        wipe(account, message)?;
     }
-    Ok(())
+    sql::next_expiry(&account.store)
 }
 
 fn status_event(conversation: &str, id: &Id, status: MessageStatus) -> Event {

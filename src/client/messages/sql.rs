@@ -3,11 +3,11 @@
 use rusqlite::Row;
 use serde::{Deserialize, Serialize};
 
-use super::{Conversation, Message, MessageKind, MessageStatus};
+use super::{Conversation, Message, MessageKind, MessageStatus, Reaction};
 use crate::{
     error::{Error, Result},
     store::{Column, Counter, Store, Tag},
-    wire::peer::Id,
+    wire::{pack::is_default, peer::Id},
 };
 
 const BODY: Column = Column("messages.body");
@@ -25,7 +25,7 @@ macro_rules! select {
 }
 
 /// The sealed part of a message.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Body {
     pub id: Id,
     pub conversation: String,
@@ -34,6 +34,17 @@ pub(super) struct Body {
     pub sent_at: u64,
     pub reply_to: Option<Id>,
     pub subchannel: i32,
+    /// Senders and their emoji.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reactions: Vec<(String, String)>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub edited_at: Option<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub expires_at: Option<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reported: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub refused: bool,
 }
 
 pub(super) struct Stored {
@@ -47,7 +58,20 @@ pub(super) struct Stored {
 
 impl From<Stored> for Message {
     fn from(Stored { sequence, revision, outgoing, status, deleted, body }: Stored) -> Self {
-        let Body { id, conversation, sender, text, sent_at, reply_to, subchannel } = body;
+        let Body {
+            id,
+            conversation,
+            sender,
+            text,
+            sent_at,
+            reply_to,
+            subchannel,
+            reactions,
+            edited_at,
+            expires_at,
+            reported,
+            refused,
+        } = body;
         let (id, reply_to, kind) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)), MessageKind::Text);
         Self {
             id,
@@ -64,8 +88,12 @@ impl From<Stored> for Message {
             reply_to,
             subchannel,
             transfer: None,
-            reactions: Vec::new(),
+            reactions: reactions.into_iter().map(|(sender, emoji)| Reaction { sender, emoji }).collect(),
             deleted,
+            edited_at,
+            expires_at,
+            reported,
+            refused,
         }
     }
 }
@@ -99,7 +127,7 @@ pub(super) fn find(store: &Store, conversation: &str, id: &Id) -> Result<Option<
 }
 
 /// Gives `None` if the conversation has a message with that id already.
-pub(super) fn insert(store: &Store, body: Body, outgoing: bool) -> Result<Option<Stored>> {
+pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageStatus) -> Result<Option<Stored>> {
     let conversation = match find_conversation(store, &body.conversation)? {
         Some(row) => row,
         None => {
@@ -110,10 +138,11 @@ pub(super) fn insert(store: &Store, body: Body, outgoing: bool) -> Result<Option
         }
     };
     let (sequence, revision) = (store.next(Counter::Sequence), store.next(Counter::Revision));
-    let status = if outgoing { MessageStatus::Queued } else { MessageStatus::Delivered };
     let (tag, sealed) = (message_tag(store, &body.conversation, &body.id), store.keys.seal(BODY, sequence, &body)?);
-    let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?) ON CONFLICT (tag) DO NOTHING";
-    if store.execute(sql, (sequence, conversation, tag, revision, outgoing, status as u8, sealed))? == 0 {
+    let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT (tag) DO NOTHING";
+    if store.execute(sql, (sequence, conversation, tag, revision, outgoing, status as u8, body.expires_at, sealed))?
+        == 0
+    {
         return Ok(None);
     }
     store.execute(
@@ -130,20 +159,20 @@ pub(super) fn set_status(store: &Store, sequence: u64, status: MessageStatus, be
 }
 
 /// Marks one direction of a conversation read up to a sequence. Returns the messages that were not
-/// read before, as their sequences and ids.
-pub(super) fn mark_read(store: &Store, conversation: u64, outgoing: bool, up_to: u64) -> Result<Vec<(u64, Id)>> {
+/// read before, as their ids and subchannels.
+pub(super) fn mark_read(store: &Store, conversation: u64, outgoing: bool, up_to: u64) -> Result<Vec<(Id, i32)>> {
     let sql = select!(
         "WHERE conversation = ?1 AND outgoing = ?2 AND sequence <= ?3
            AND sequence > (SELECT iif(?2, peer_read_up_to, read_up_to) FROM conversations WHERE id = ?1)
          ORDER BY sequence"
     );
     let unread = store.all(sql, (conversation, outgoing, up_to), |row| {
-        read(store, row).map(|m| (m.sequence, m.body.id, m.deleted))
+        read(store, row).map(|m| (m.sequence, (m.body.id, m.body.subchannel), m.deleted))
     })?;
     let (mut marked, mut shown) = (Vec::new(), 0);
-    for &(sequence, id, deleted) in &unread {
+    for &(sequence, message, deleted) in &unread {
         if set_status(store, sequence, MessageStatus::Read, MessageStatus::Read)? {
-            marked.push((sequence, id));
+            marked.push(message);
             shown += u64::from(!deleted);
         }
     }
@@ -160,14 +189,31 @@ pub(super) fn mark_read(store: &Store, conversation: u64, outgoing: bool, up_to:
     Ok(marked)
 }
 
-/// Keeps the row, without its text.
-pub(super) fn delete_text(store: &Store, message: &mut Stored) -> Result<()> {
-    (message.body.text, message.deleted, message.revision) = (String::new(), true, store.next(Counter::Revision));
+/// Stores a changed body under a new revision.
+pub(super) fn rewrite(store: &Store, message: &mut Stored) -> Result<()> {
+    message.revision = store.next(Counter::Revision);
     let sealed = store.keys.seal(BODY, message.sequence, &message.body)?;
-    store.execute(
-        "UPDATE messages SET body = ?, deleted = 1, revision = ? WHERE sequence = ?",
-        (sealed, message.revision, message.sequence),
-    )?;
+    let sql = "UPDATE messages SET body = ?, deleted = ?, revision = ? WHERE sequence = ?";
+    store.execute(sql, (sealed, message.deleted, message.revision, message.sequence)).map(drop)
+}
+
+/// Gives messages whose time has come, and clears that, so that a damaged one is met only once.
+pub(super) fn take_expired(store: &Store, now: u64, limit: u32) -> Result<Vec<Stored>> {
+    let sql = "UPDATE messages SET expires_at = NULL
+               WHERE sequence IN (SELECT sequence FROM messages WHERE expires_at <= ? LIMIT ?)
+               RETURNING sequence, revision, outgoing, status, deleted, body";
+    let sound = |row: &Row<'_>| read(store, row).inspect_err(|failure| tracing::error!("{failure}")).ok();
+    Ok(store.all(sql, (now, limit), |row| Ok(sound(row)))?.into_iter().flatten().collect())
+}
+
+pub(super) fn next_expiry(store: &Store) -> Result<Option<u64>> {
+    store.first("SELECT expires_at FROM messages WHERE expires_at NOT NULL ORDER BY 1 LIMIT 1", [], |row| {
+        Ok(row.get(0)?)
+    })
+}
+
+/// A deleted message is not unread.
+pub(super) fn uncount(store: &Store, message: &Stored) -> Result<()> {
     if !message.outgoing && message.status != MessageStatus::Read {
         store.execute(
             "UPDATE conversations SET unread = unread - 1 WHERE tag = ?",

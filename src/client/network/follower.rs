@@ -11,19 +11,21 @@ use tokio::sync::oneshot;
 use super::{
     Fetched, NetworkState, NetworkStatus, RelayStatus,
     relays::{LinkState, RelayLink},
+    resending::Resend,
 };
 use crate::{
     client::{
         account::{Effects, Now},
         events::Event,
         identity::Keys,
+        live::Switchboard,
         session::Batch,
     },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     net::{
         backoff::Backoff,
-        link::{Dial, Timing},
+        link::{Dial, Pass, Timing},
     },
     wire::link::{ClientFrame, url::RelayUrl},
 };
@@ -40,6 +42,7 @@ pub(crate) type LinkId = u64;
 pub(crate) enum Command {
     Dial(LinkId, Box<Dial>),
     Send(LinkId, ClientFrame),
+    Pass(LinkId, Pass),
     Close(LinkId),
 }
 
@@ -58,6 +61,9 @@ pub(super) struct Flow {
     pub in_flight: VecDeque<(u64, Batch)>,
     /// Whether something is to leave now.
     pub needs_link: bool,
+    /// Whether the link is to stay even so, since the contact can reach us in no other way.
+    pub keeps_link: bool,
+    pub resend: Resend,
     /// Whether it waits for the mailbox to be read to its end.
     pub needs_mail: bool,
     /// When an acknowledgement that is owed leaves by itself.
@@ -76,6 +82,8 @@ impl Flow {
             relay,
             in_flight,
             needs_link: false,
+            keeps_link: false,
+            resend: Resend::default(),
             needs_mail: false,
             answer_at: None,
             paused_until,
@@ -119,6 +127,8 @@ pub(crate) struct Follower {
     /// When to read from the store which contacts are busy.
     pub(super) reload_at: Option<Duration>,
     pub(super) commands: Vec<Command>,
+    /// Live frames that leave once their links have been dialled.
+    passes: Vec<(RelayUrl, Pass)>,
     pub(super) quarantine: HashSet<Culprit>,
     /// Events that must reach the app even if the transaction is rolled back.
     pub(super) alarms: Vec<Event>,
@@ -148,7 +158,7 @@ impl Follower {
     }
 
     pub fn has_frames(&self) -> bool {
-        self.commands.iter().any(|command| matches!(command, Command::Send(..)))
+        self.commands.iter().any(|command| matches!(command, Command::Send(..) | Command::Pass(..)))
     }
 
     pub fn count_received(&mut self) {
@@ -157,6 +167,47 @@ impl Follower {
 
     fn own_relays(&self) -> impl Iterator<Item = &RelayLink> {
         self.relays.iter().take_while(|relay| relay.followed)
+    }
+
+    /// Those of the account's own links that lead to Ixian clients.
+    pub(super) fn ixian_links(&self) -> impl Iterator<Item = LinkId> {
+        self.own_relays().filter_map(RelayLink::ixian_link)
+    }
+
+    pub(super) fn push_link(&self) -> Option<LinkId> {
+        self.own_relays().find(|relay| relay.url.is_push())?.up().map(|(id, _)| id)
+    }
+
+    /// Where to look for an Ixian peer that has written through the push service.
+    pub(super) fn ixian_relay(&self) -> Option<&RelayUrl> {
+        let own = |fits: fn(&RelayLink) -> bool| self.own_relays().find(|relay| fits(relay));
+        let found = own(|relay| relay.url.is_ixian()).or(own(|relay| relay.ixian_link().is_some()));
+        found.or(self.relays.first()).map(|relay| &relay.url)
+    }
+
+    pub fn set_push_service(&mut self, url: Option<RelayUrl>) {
+        if self.relays.iter().map(|relay| &relay.url).find(|url| url.is_push()) != url.as_ref() {
+            self.relays.extract_if(.., |relay| relay.url.is_push()).for_each(|mut old| old.reset(&mut self.commands));
+            let place = self.own_relays().count();
+            self.relays.splice(place..place, url.map(|url| RelayLink::new(url, true)));
+            self.forget_flows(Duration::ZERO);
+        }
+    }
+
+    /// Sends a live frame, and returns false if the network is stopped or the relay is known to be down.
+    pub fn pass(&mut self, relay: &RelayUrl, pass: Pass, now: Duration) -> bool {
+        if !self.is_running() {
+            return false;
+        }
+        self.need(relay, now);
+        let is_usable = self.link_to(relay).is_some_and(|link| link.error.is_none());
+        self.passes.extend(is_usable.then(|| (relay.clone(), pass)));
+        is_usable
+    }
+
+    /// The links that are up.
+    pub fn links(&self) -> impl Iterator<Item = (&RelayUrl, LinkId)> + Clone {
+        self.relays.iter().filter_map(|relay| Some((&relay.url, relay.up()?.0)))
     }
 
     fn health(&self) -> (bool, Option<Error>) {
@@ -228,6 +279,7 @@ impl Follower {
 
     fn forget_flows(&mut self, reload_at: Duration) {
         self.flows.clear();
+        self.passes.clear();
         self.attention.clear();
         self.reload_at = Some(reload_at);
     }
@@ -259,11 +311,13 @@ impl Follower {
     }
 
     /// Dials what is due, and lets go of links that no contact needs.
-    pub(super) fn tend_links(&mut self, keys: &Keys, now: Duration) {
-        let Self { relays, flows, commands, last_id, timing, .. } = self;
+    pub(super) fn tend_links(&mut self, keys: &Keys, switchboard: &Switchboard, now: Duration) {
+        let Self { relays, flows, commands, passes, last_id, timing, .. } = self;
         relays.retain_mut(|relay| {
             if !relay.followed && now >= relay.last_needed + IDLE_LINK {
-                if !flows.values().any(|flow| flow.needs_link && flow.relay == relay.url) {
+                let is_needed =
+                    flows.values().any(|flow| (flow.needs_link || flow.keeps_link) && flow.relay == relay.url);
+                if !switchboard.take_use(&relay.url) && !is_needed {
                     relay.reset(commands);
                     return false;
                 }
@@ -272,12 +326,14 @@ impl Follower {
             if matches!(relay.state, LinkState::Down { dial_at } if dial_at <= now) {
                 *last_id += 1;
                 relay.state = LinkState::Dialling(*last_id);
-                let login = relay.followed.then(|| keys.credentials(&relay.url));
+                let login = (relay.followed || relay.url.is_ixian()).then(|| keys.credentials(&relay.url));
                 commands
                     .push(Command::Dial(*last_id, Box::new(Dial { url: relay.url.clone(), login, timing: *timing })));
             }
             true
         });
+        let id = |url: RelayUrl| relays.iter().find(|relay| relay.url == url)?.id();
+        commands.extend(passes.drain(..).filter_map(|(url, pass)| Some(Command::Pass(id(url)?, pass))));
     }
 
     pub fn deadline(&self) -> Option<Duration> {

@@ -3,6 +3,7 @@
 pub(super) mod follower;
 pub(crate) mod ops;
 mod relays;
+mod resending;
 #[cfg(test)]
 mod tests;
 pub(super) mod traffic;
@@ -30,7 +31,7 @@ record! {
         state: NetworkState,
         /// Whether the account is logged in at its home relay.
         healthy: bool,
-        /// The account's own relays, home first.
+        /// The account's own relays, home first, and then Ixian's push service if it is set.
         relays: Vec<RelayStatus>,
     }
 }

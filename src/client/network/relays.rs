@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::follower::{Command, LinkId};
 use crate::{
     error::Error,
-    net::backoff::Backoff,
+    net::{backoff::Backoff, link::Welcome},
     wire::link::{Generation, url::RelayUrl},
 };
 
@@ -17,13 +17,13 @@ const STABLE_AFTER: Duration = Duration::from_secs(10);
 pub(super) enum LinkState {
     Down { dial_at: Duration },
     Dialling(LinkId),
-    Up { id: LinkId, generation: Generation, since: Duration },
+    Up { id: LinkId, welcome: Welcome, since: Duration },
 }
 
 pub(super) struct RelayLink {
     pub url: RelayUrl,
-    /// Whether the account has a mailbox there. Any other link is not logged in, and lasts only
-    /// while a contact needs it.
+    /// Whether it is one of the account's own. Any other link lasts only while a contact needs it, and
+    /// at a hushwire relay it is not logged in.
     pub followed: bool,
     pub state: LinkState,
     pub error: Option<Error>,
@@ -48,7 +48,15 @@ impl RelayLink {
 
     pub fn up(&self) -> Option<(LinkId, Generation)> {
         match self.state {
-            LinkState::Up { id, generation, .. } => Some((id, generation)),
+            LinkState::Up { id, welcome, .. } => Some((id, welcome.generation)),
+            _ => None,
+        }
+    }
+
+    /// The link, if it is up and Ixian clients can be reached over it.
+    pub fn ixian_link(&self) -> Option<LinkId> {
+        match self.state {
+            LinkState::Up { id, welcome, .. } if welcome.reaches_ixian => Some(id),
             _ => None,
         }
     }

@@ -5,9 +5,16 @@ use std::time::Duration;
 use super::{
     follower::{Command, Culprit, Flow, LinkId},
     relays::LinkState,
+    resending::{self, Resend},
 };
 use crate::{
-    client::{Account, events::Event, session},
+    client::{
+        Account,
+        events::Event,
+        rooms,
+        session::{self, Origin},
+        skip_invalid,
+    },
     crypto::{address::Address, hash},
     error::{Error, ErrorCode, Result},
     limits::BATCHES_IN_FLIGHT,
@@ -29,16 +36,24 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
             relay.caught_up = !mail.more;
             return on_mail(account, id, &url, &mail);
         }
+        (LinkEvent::Receipt(receipt), _) if url.is_push() => return resending::on_push_receipt(account, &receipt),
         (LinkEvent::Receipt(receipt), Some((_, generation))) => return on_receipt(account, &url, generation, &receipt),
         (LinkEvent::Mail(_) | LinkEvent::Receipt(_), _) => return Ok(()),
+        (LinkEvent::Live { envelope, direct }, _) => {
+            return on_envelope(account, &envelope, &Origin { relay: Some(url), pushed: false, direct });
+        }
+        (LinkEvent::Reached(bot), _) => {
+            return isolated(account, || Culprit::Contact(bot), |account| rooms::rules::catch_up(account, &bot));
+        }
         (LinkEvent::Down(failure), _) => {
             tracing::info!("{failure}");
             relay.fail(failure, now, &mut follower.commands);
         }
-        (LinkEvent::Up(generation), _) => {
+        (LinkEvent::Up(welcome), _) => {
             tracing::info!("relay {}: connected", url.authority());
-            (relay.state, relay.error) = (LinkState::Up { id, generation, since: now }, None);
-            if followed {
+            (relay.state, relay.error) = (LinkState::Up { id, welcome, since: now }, None);
+            relay.caught_up = url.is_ixian();
+            if followed && !url.is_ixian() && !url.is_push() {
                 // Without the position the relay sends again what it still has, which is harmless.
                 let after = account.store.setting(&[POSITION, url.to_string().as_bytes()]).unwrap_or_default();
                 let frames =
@@ -47,8 +62,14 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
             }
         }
     }
-    for (address, flow) in follower.flows.iter_mut().filter(|(_, flow)| flow.relay == url) {
-        flow.in_flight.clear();
+    // A request may be waiting for any of the account's own links, and so may whatever goes to the push service.
+    for (address, flow) in follower.flows.iter_mut().filter(|(_, flow)| followed || flow.relay == url) {
+        if flow.relay == url {
+            flow.in_flight.clear();
+            flow.resend = Resend::default();
+        } else if url.is_push() {
+            flow.resend.forget_push();
+        }
         follower.attention.insert(*address);
     }
     Ok(())
@@ -79,22 +100,22 @@ fn isolated(
     }
 }
 
+fn on_envelope(account: &mut Account, envelope: &[u8], origin: &Origin) -> Result<()> {
+    let receive = |account: &mut Account| skip_invalid(session::receive(account, envelope, origin));
+    isolated(account, || Culprit::Envelope(hash::digest(&[envelope])), receive)
+}
+
 /// The envelopes and the position behind them commit together, and the relay hears of it afterwards.
 fn on_mail(account: &mut Account, id: LinkId, url: &RelayUrl, mail: &Mail) -> Result<()> {
     tracing::trace!("fetched {} envelopes", mail.envelopes.len());
     if mail.expired {
         tracing::warn!("mail expired unread at the relay; contacts will send theirs again");
     }
-    for envelope in &mail.envelopes {
-        let receive = |account: &mut Account| match session::receive(account, envelope) {
-            Err(dropped) if dropped.code == ErrorCode::InvalidArgument => {
-                tracing::debug!("dropped an envelope: {dropped}");
-                Ok(())
-            }
-            outcome => outcome,
-        };
-        isolated(account, || Culprit::Envelope(hash::digest(&[envelope])), receive)?;
-    }
+    let origin = match account.follower.ixian_relay().filter(|_| url.is_push()) {
+        Some(relay) => Origin { relay: Some(relay.clone()), pushed: true, direct: None },
+        None => Origin::default(),
+    };
+    mail.envelopes.iter().try_for_each(|envelope| on_envelope(account, envelope, &origin))?;
     let follower = &mut account.follower;
     if let Some(position) = mail.position {
         account.store.put_setting(&[POSITION, url.to_string().as_bytes()], &position)?;
@@ -152,7 +173,7 @@ fn explain(refusal: Option<Refusal>) -> Error {
     }
 }
 
-fn report(events: &mut Vec<Event>, address: &Address, flow: &mut Flow, obstacle: Error) {
+pub(super) fn report(events: &mut Vec<Event>, address: &Address, flow: &mut Flow, obstacle: Error) {
     if flow.obstacle.as_ref() != Some(&obstacle) {
         events.push(Event::ContactUnreachable { address: address.to_string(), error: obstacle.clone() });
         flow.obstacle = Some(obstacle);
@@ -168,7 +189,11 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
     }
     if revocations_changed {
         let revoked = session::revoked_tokens(&account.store)?;
-        let links = follower.relays.iter().filter(|relay| relay.followed).filter_map(|relay| relay.up());
+        let links = follower
+            .relays
+            .iter()
+            .filter(|relay| relay.followed && !relay.url.is_push())
+            .filter_map(|relay| relay.up());
         follower.commands.extend(links.map(|(id, _)| Command::Send(id, ClientFrame::Revoke(revoked.clone()))));
     }
 
@@ -184,7 +209,7 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
         let flow = account.follower.flows.remove(&address);
         isolated(account, || Culprit::Contact(address), |account| tend_peer(account, address, flow))?;
     }
-    account.follower.tend_links(&account.keys, now);
+    account.follower.tend_links(&account.keys, &account.switchboard, now);
     Ok(())
 }
 
@@ -205,7 +230,9 @@ pub(in crate::client) fn halt(account: &mut Account, why: Error) -> Result<()> {
 /// Puts the flow back if the contact still needs one.
 fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Result<()> {
     let now = account.now;
-    let Some(relay) = account.find_peer(&address)?.map(|peer| peer.relay.clone()) else { return Ok(()) };
+    let Some(peer) = account.find_peer(&address)? else { return Ok(()) };
+    let (relay, is_live, needs_presence) = (peer.relay.clone(), peer.is_live(), peer.needs_presence());
+    let relay = account.keys.route(&relay).clone();
     let mut flow = flow.filter(|flow| flow.relay == relay).unwrap_or_else(|| Flow::new(relay));
     let (link, link_error) =
         account.follower.link_to(&flow.relay).map_or((None, None), |relay| (relay.up(), relay.error.clone()));
@@ -227,23 +254,28 @@ fn tend_peer(account: &mut Account, address: Address, flow: Option<Flow>) -> Res
         if due(account)?.nudge_in == Some(Duration::ZERO) {
             account.change_peer(&address, |peer, cx| peer.nudge(cx))?;
         }
-        deposit(account, &address, &mut flow, id)?;
+        if !is_live {
+            deposit(account, &address, &mut flow, id)?;
+        }
     }
+    resending::tend(account, address, &mut flow)?;
 
     let due = due(account)?;
     let may_heal_at = Some(account.sessions.may_heal_at(&address)).filter(|_| due.heal);
     flow.answer_at = due.answer.then(|| flow.answer_at.unwrap_or(now.steady + ANSWER_DELAY));
-    flow.needs_link = due.seal || due.answer || due.deposit || due.nudge_in == Some(Duration::ZERO);
+    flow.needs_link =
+        due.seal || due.answer || due.deposit || due.nudge_in == Some(Duration::ZERO) || flow.resend.is_sending;
+    flow.keeps_link = needs_presence && !account.follower.link_to(&flow.relay).is_some_and(|relay| relay.followed);
     flow.needs_mail = due.heal;
     let timers = [Some(flow.paused_until), flow.answer_at, may_heal_at, due.nudge_in.map(|wait| now.steady + wait)];
-    flow.wake_at = timers.into_iter().flatten().filter(|&at| at > now.steady).min();
-    if flow.needs_link {
+    flow.wake_at = timers.into_iter().chain(flow.resend.timers()).flatten().filter(|&at| at > now.steady).min();
+    if flow.needs_link || flow.keeps_link {
         account.follower.need(&flow.relay, now.steady);
         if let Some(obstacle) = link_error {
             report(&mut account.events, &address, &mut flow, obstacle);
         }
     }
-    if flow.needs_link || flow.needs_mail || flow.wake_at.is_some() {
+    if flow.needs_link || flow.keeps_link || flow.needs_mail || flow.wake_at.is_some() {
         account.follower.flows.insert(address, flow);
     }
     Ok(())

@@ -5,14 +5,21 @@ use std::{
     time::Duration,
 };
 
-use super::{Batch, Context, Notice, Peer, Standing, sql};
+use super::{BLOCKED, Batch, Context, Line, Notice, Peer, Standing, Unanswered, sql};
 use crate::{
     client::Account,
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     net::backoff::Backoff,
     store::{Counter, Store},
-    wire::link::{Deposit, url::RelayUrl},
+    wire::{
+        ixian::handshake::{CAPABILITIES, PUSH_CAPABILITY},
+        link::{
+            Deposit,
+            url::{RelayUrl, parse_contact},
+        },
+        peer::Item,
+    },
 };
 
 /// Peers kept between transactions at most.
@@ -51,6 +58,10 @@ impl Sessions {
 
     pub(in crate::client) fn take_notices(&mut self) -> Vec<Notice> {
         std::mem::take(&mut self.notices)
+    }
+
+    pub(super) fn notify(&mut self, notice: Notice) {
+        self.notices.push(notice);
     }
 
     pub fn take_revocations_changed(&mut self) -> bool {
@@ -125,7 +136,62 @@ impl Account {
         let peer = load(peers, &self.store, address)?.ok_or_else(unknown)?;
         changed.insert(*address);
         *changes += 1;
-        change(peer, &mut Context { store: &self.store, keys: &self.keys, now: self.now, notices, revocations_changed })
+        let capabilities = CAPABILITIES | if self.settings.ixian_push_url.is_some() { PUSH_CAPABILITY } else { 0 };
+        let (store, keys, now) = (&self.store, &self.keys, self.now);
+        change(peer, &mut Context { store, keys, now, capabilities, notices, revocations_changed })
+    }
+
+    /// The contact that the parameter `name` names, if things may be sent to it.
+    pub(in crate::client) fn recipient(&mut self, name: &str, text: &str) -> Result<&Peer> {
+        self.unblocked(&parse_contact(text).map_err(|failure| failure.at(name))?.0)
+    }
+
+    pub(in crate::client) fn unblocked(&mut self, address: &Address) -> Result<&Peer> {
+        let peer = self.peer(address)?;
+        match peer.standing {
+            Standing::Blocked { .. } => Err(Error::new(ErrorCode::NotAllowed, BLOCKED)),
+            _ => Ok(peer),
+        }
+    }
+
+    /// The same for what a room does not have.
+    pub(in crate::client) fn person(&mut self, name: &str, text: &str) -> Result<&Peer> {
+        let peer = self.recipient(name, text)?;
+        if peer.is_room() {
+            return Err(Error::new(
+                ErrorCode::Unsupported,
+                format!("{name} is a room; this works only with a contact"),
+            ));
+        }
+        Ok(peer)
+    }
+
+    /// Has something delivered whose progress is not reported.
+    pub(in crate::client) fn enqueue(&mut self, to: &Address, code: i32, data: &[u8], channel: i32) -> Result<()> {
+        let item = Item { channel, ..Item::new(code, data, self.now.unix_ms) };
+        self.change_peer(to, |peer, cx| peer.enqueue(item, None, cx))
+    }
+
+    /// The same, in the place of an earlier item with this code if that can still be taken back.
+    pub(in crate::client) fn enqueue_latest(&mut self, to: &Address, code: i32, data: &[u8]) -> Result<()> {
+        let item = Item::new(code, data, self.now.unix_ms);
+        self.change_peer(to, |peer, cx| peer.enqueue_latest(item, cx))
+    }
+
+    pub(in crate::client) fn line(&mut self, address: &Address) -> Result<Option<Line>> {
+        Ok(load(&mut self.sessions.peers, &self.store, address)?.and_then(|peer| peer.line(&self.keys)))
+    }
+
+    pub(in crate::client) fn unanswered(&mut self, address: &Address) -> Result<Unanswered> {
+        load(&mut self.sessions.peers, &self.store, address)?.ok_or_else(unknown)?.unanswered(&self.store)
+    }
+
+    pub(in crate::client) fn window_room(&mut self, address: &Address, cursor: u64, size: u64) -> Result<u64> {
+        load(&mut self.sessions.peers, &self.store, address)?.ok_or_else(unknown)?.window_room(
+            &self.store,
+            cursor,
+            size,
+        )
     }
 
     pub(in crate::client) fn add_peer(&mut self, address: Address, relay: RelayUrl, standing: Standing) -> Result<()> {

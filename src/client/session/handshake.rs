@@ -8,14 +8,14 @@ use vodozemac::{
     olm::{self, AccountPickle, OlmMessage, PreKeyMessage, SessionConfig},
 };
 
-use super::{Context, Notice, Peer, ratchet::Session, sql};
+use super::{Context, Notice, Peer, line::LiveKeys, ratchet::Session, sql};
 use crate::{
-    crypto::{exchange, random, rsa::PublicKey, spixi::SessionKeys},
+    crypto::{exchange, random, rsa::PublicKey, seal::Key, spixi::SessionKeys},
     error::{Error, Result},
     record::Bytes,
     wire::{
         ixian::{
-            handshake::{ACCEPT_ID, Accept, CAPABILITIES, KEYS_ID, Keys, REQUEST_ID, Request, VERSION},
+            handshake::{ACCEPT_ID, Accept, KEYS_ID, Keys, REQUEST_ID, Request, VERSION},
             spixi::{SpixiMessage, code},
             stream::{KIND_INFO, StreamMessage},
         },
@@ -23,11 +23,16 @@ use crate::{
     },
 };
 
+/// How many seconds a step's time may run ahead of the clock.
+const LONGEST_LEAD: u64 = 3600;
+
 /// Our request, until it is answered.
 #[derive(Serialize, Deserialize)]
 pub(super) struct OwnRequest {
     id: Id,
     envelope: Bytes,
+    /// Whether an Ixian peer has shown that it has it.
+    pub has_arrived: bool,
 }
 
 /// Our answer to a request, until its keys come. All of its secrets serve this handshake alone.
@@ -48,16 +53,45 @@ fn bad_ratchet_keys<E>(_: E) -> Error {
     Error::invalid("the handshake's ratchet keys are unusable")
 }
 
+/// The requester's half of Ixian's key exchange: the session's keys, and the payload of keys2.
+pub(super) fn answer_keys(accept: &Accept<'_>, capabilities: u64, tail: &[u8]) -> Result<(SessionKeys, Vec<u8>)> {
+    let ((ecdh_private, ecdh_key), chacha_salt) = (exchange::ecdh_keys(), random::<32>());
+    let (kem_ciphertext, kem_secret) = exchange::encapsulate(accept.kem_key)?;
+    let ecdh_secret = exchange::ecdh(&ecdh_private, accept.ecdh_key)?;
+    let payload =
+        Keys { ecdh_key: &ecdh_key, kem_ciphertext: &kem_ciphertext, chacha_salt: &chacha_salt, capabilities, tail };
+    Ok((SessionKeys::derive(&ecdh_secret, &kem_secret, accept.aes_salt, &chacha_salt)?, payload.encode()))
+}
+
+pub(super) fn derive_as_acceptor(
+    ecdh_private: &[u8],
+    kem_private: &[u8],
+    aes_salt: &[u8],
+    payload: &Keys<'_>,
+) -> Result<SessionKeys> {
+    let ecdh_secret = exchange::ecdh(ecdh_private, payload.ecdh_key)?;
+    let kem_secret = exchange::decapsulate(kem_private, payload.kem_ciphertext)?;
+    SessionKeys::derive(&ecdh_secret, &kem_secret, aes_salt, payload.chacha_salt)
+}
+
 impl Peer {
-    fn handshake_message(&self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> StreamMessage {
+    /// Ixian discards a step whose time, in seconds, is not after that of the last. So that is remembered,
+    /// even when the contact is removed, unless the clock has been set far back.
+    fn handshake_message(&mut self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> Result<StreamMessage> {
+        let (name, now): (&[&[u8]], _) = (&[b"stamp", self.address.as_bytes()], cx.now.unix_ms / 1000);
+        let last = cx.store.setting::<u64>(name)?.filter(|&last| last < now + LONGEST_LEAD);
+        self.stamp = last.map_or(now, |last| now.max(last + 1));
+        cx.store.put_setting(name, &self.stamp)?;
         let data = SpixiMessage::new(code, data).encode();
-        StreamMessage::new(id, KIND_INFO, cx.keys.address, self.address, data, cx.now.unix_ms / 1000)
+        Ok(StreamMessage::new(id, KIND_INFO, cx.keys.address, self.address, data, self.stamp))
     }
 
-    fn encrypted_step(&self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> Result<Bytes> {
+    pub(super) fn encrypted_step(&mut self, id: &[u8], code: i32, data: &[u8], cx: &Context<'_>) -> Result<Bytes> {
         let key = PublicKey::parse(self.public_key.as_deref().unwrap_or_default())?;
-        let mut message = self.handshake_message(id, code, data, cx).with_rsa2(&key)?.signed(cx.keys.rsa()?)?;
-        message.tail = encode_tail(&EnvelopeTail { public_key: Some(cx.keys.public_key().clone()), ticket: None })?;
+        let mut message = self.handshake_message(id, code, data, cx)?.with_rsa2(&key)?.signed(cx.keys.rsa()?)?;
+        if self.is_hushwire() {
+            message.tail = encode_tail(&EnvelopeTail { public_key: Some(cx.keys.public_key().clone()), ticket: None })?;
+        }
         Ok(message.encode().into())
     }
 
@@ -67,9 +101,9 @@ impl Peer {
         let tail = encode_tail(&RequestTail { request: id, attempt: new_id(), relay: cx.keys.home().clone() })?;
         let data = Request { version: VERSION, public_key: cx.keys.public_key(), tail: &tail }.encode();
         let envelope: Bytes =
-            self.handshake_message(REQUEST_ID, code::REQUEST, &data, cx).signed(cx.keys.rsa()?)?.encode().into();
+            self.handshake_message(REQUEST_ID, code::REQUEST, &data, cx)?.signed(cx.keys.rsa()?)?.encode().into();
         self.post_step(&envelope, cx)?;
-        (self.request, self.needs_healing) = (Some(OwnRequest { id, envelope }), false);
+        (self.request, self.needs_healing) = (Some(OwnRequest { id, envelope, has_arrived: false }), false);
         Ok(())
     }
 
@@ -101,7 +135,7 @@ impl Peer {
             ecdh_key: &ecdh_key,
             kem_key: &kem_key,
             aes_salt: &aes_salt,
-            capabilities: CAPABILITIES,
+            capabilities: cx.capabilities,
             tail: &tail,
         };
         let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept.encode(), cx)?;
@@ -111,11 +145,14 @@ impl Peer {
         Ok(())
     }
 
+    /// Our request and our offer, while they are unanswered.
+    pub(super) fn open_steps(&self) -> impl Iterator<Item = &Bytes> {
+        self.request.iter().map(|request| &request.envelope).chain(self.offer.iter().map(|offer| &offer.envelope))
+    }
+
     /// Deposits the unanswered steps again, byte for byte, in case the relay has lost them.
     pub(super) fn repeat_handshake(&mut self, cx: &mut Context<'_>) -> Result<()> {
-        let steps =
-            [self.request.as_ref().map(|request| &request.envelope), self.offer.as_ref().map(|offer| &offer.envelope)];
-        let steps: Vec<Bytes> = steps.into_iter().flatten().cloned().collect();
+        let steps: Vec<Bytes> = self.open_steps().cloned().collect();
         steps.iter().try_for_each(|envelope| self.post(envelope, false, None, cx))
     }
 
@@ -132,38 +169,25 @@ impl Peer {
             return Ok(());
         }
 
-        let (ecdh_private, ecdh_key) = exchange::ecdh_keys();
-        let (kem_ciphertext, kem_secret) = exchange::encapsulate(accept.kem_key)?;
-        let chacha_salt = random::<32>();
-        let keys = SessionKeys::derive(
-            &exchange::ecdh(&ecdh_private, accept.ecdh_key)?,
-            &kem_secret,
-            accept.aes_salt,
-            &chacha_salt,
-        )?;
         let [identity_key, one_time_key] = [&tail.identity_key, &tail.one_time_key]
             .map(|key| Curve25519PublicKey::from_slice(key).map_err(bad_ratchet_keys));
         let mut olm = olm::Account::new()
             .create_outbound_session(SessionConfig::version_1(), identity_key?, one_time_key?)
             .map_err(bad_ratchet_keys)?;
-        let OlmMessage::PreKey(pre_key) = olm.encrypt(&tail.offer[..]).map_err(bad_ratchet_keys)? else {
+        let live_seed = Key::random();
+        let OlmMessage::PreKey(pre_key) = olm.encrypt(&live_seed.0[..]).map_err(bad_ratchet_keys)? else {
             return Err(Error::internal("a new Olm session did not begin with a pre-key message"));
         };
 
         self.take_grant(tail.grant);
         let grant = cx.keys.grant(&self.address, &self.relay)?;
         let tail = encode_tail(&KeysTail { offer: tail.offer, pre_key: pre_key.to_bytes().into(), grant })?;
-        let payload = Keys {
-            ecdh_key: &ecdh_key,
-            kem_ciphertext: &kem_ciphertext,
-            chacha_salt: &chacha_salt,
-            capabilities: CAPABILITIES,
-            tail: &tail,
-        };
-        let envelope = self.encrypted_step(KEYS_ID, code::KEYS, &payload.encode(), cx)?;
+        let (keys, payload) = answer_keys(accept, cx.capabilities, &tail)?;
+        let envelope = self.encrypted_step(KEYS_ID, code::KEYS, &payload, cx)?;
 
         (self.request, self.previous) = (None, self.session.take());
-        self.begin_session(Session::for_requester(keys, olm), cx)?;
+        let live = LiveKeys::new(&live_seed, true, cx.now.unix_ms);
+        self.begin_session(Session::for_requester(keys, olm, live, envelope.clone()), cx)?;
         self.post_step(&envelope, cx)
     }
 
@@ -176,18 +200,20 @@ impl Peer {
         // The offer is spent. If its keys turn out unusable, only a new handshake helps.
         self.needs_healing = true;
 
-        let ecdh_secret = exchange::ecdh(&offer.ecdh_private, payload.ecdh_key)?;
-        let kem_secret = exchange::decapsulate(&offer.kem_private, payload.kem_ciphertext)?;
-        let keys = SessionKeys::derive(&ecdh_secret, &kem_secret, &offer.aes_salt, payload.chacha_salt)?;
+        let keys = derive_as_acceptor(&offer.ecdh_private, &offer.kem_private, &offer.aes_salt, payload)?;
         let pre_key = PreKeyMessage::from_bytes(&tail.pre_key).map_err(bad_ratchet_keys)?;
         let created = olm::Account::from_pickle(offer.olm)
             .create_inbound_session(SessionConfig::version_1(), pre_key.identity_key(), &pre_key)
             .map_err(bad_ratchet_keys)?;
+        let live_seed = Key(Bytes::from(created.plaintext)[..].try_into().map_err(bad_ratchet_keys)?);
 
         self.take_grant(tail.grant);
         self.previous = None;
         self.request.take_if(|request| Some(request.id) == offer.crossed);
-        self.begin_session(Session::for_acceptor(keys, created.session), cx)?;
+        self.begin_session(
+            Session::for_acceptor(keys, created.session, LiveKeys::new(&live_seed, false, cx.now.unix_ms)),
+            cx,
+        )?;
         // A request made after the offer still stands. The peer may not have had it yet, or may have
         // dropped its own offer in favour of ours, so it is made again.
         if self.request.is_some() { self.send_request(cx) } else { Ok(()) }

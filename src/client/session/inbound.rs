@@ -1,7 +1,7 @@
-//! What becomes of an envelope from a mailbox. An `invalid_argument` error means that it is dropped.
+//! What becomes of an envelope that has arrived. An `invalid_argument` error means that it is dropped.
 
 use super::{
-    Context, Notice, Peer, Progress, Standing,
+    Context, Notice, Origin, Peer, Progress, Standing, ixian,
     order::Arrival,
     outbound::Wait,
     ratchet::Unopened,
@@ -10,43 +10,79 @@ use super::{
 use crate::{
     client::Account,
     crypto::rsa::PublicKey,
-    error::{Error, Result},
+    error::{Error, ErrorCode, Result},
     limits::PENDING_REQUESTS,
     wire::{
         ixian::{
-            handshake::{Accept, Keys, Request},
+            handshake::{ACCEPT_ID, Accept, KEYS_ID, Keys, Request},
             spixi::{SpixiMessage, code},
-            stream::{Encryption, StreamMessage},
+            stream::{Encryption, KIND_INFO, StreamMessage},
         },
         link::url::RelayUrl,
-        peer::{EnvelopeTail, Inner, RequestTail, decode_tail},
+        peer::{EnvelopeTail, Inner, RequestTail, decode_tail, is_hushwire},
     },
 };
 
-fn dropped<T>(reason: &str) -> Result<T> {
+pub(super) fn dropped<T>(reason: &str) -> Result<T> {
     Err(Error::invalid(reason))
 }
 
-pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8]) -> Result<()> {
+pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8], origin: &Origin) -> Result<()> {
     let envelope = StreamMessage::decode(bytes)?;
-    if envelope.version != 1 || envelope.recipient != account.keys.address || envelope.sender == account.keys.address {
-        return dropped("it is not from a hushwire peer to this account");
+    if !envelope.is_message() {
+        return dropped("it is a relay's error, or of an unknown kind");
     }
-    // Ixian's cryptography covers neither this flag nor how the numbers are spelled.
-    if !envelope.wants_ack || envelope.encode() != bytes {
-        return dropped("it is not as a hushwire peer writes it");
+    if let Some(bot) = origin.direct
+        && account.find_peer(&bot)?.is_some_and(Peer::is_room)
+    {
+        return account.change_peer(&bot, |peer, cx| peer.on_room_envelope(envelope, cx));
     }
-    let standing = account.find_peer(&envelope.sender)?.map(|peer| peer.standing);
+    if envelope.recipient != account.keys.address || envelope.sender == account.keys.address {
+        return dropped("it is not from someone else to this account");
+    }
+    let peer = account.find_peer(&envelope.sender)?;
+    let (standing, is_ixian) = (peer.map(|peer| peer.standing), peer.is_some_and(Peer::is_ixian));
     match (envelope.encryption, standing) {
         (_, Some(Standing::Blocked { .. })) => dropped("the sender is blocked"),
-        (Encryption::None, _) => request(account, &envelope, standing),
-        (Encryption::Rsa2, Some(Standing::Approved)) => handshake_step(account, &envelope),
+        _ if peer.is_some_and(Peer::is_room) => dropped("it is in a room's name, and does not come from its bot"),
+        (Encryption::None, _) => cleartext(account, &envelope, bytes, origin),
+        (Encryption::Rsa2, Some(Standing::Approved)) => handshake_step(account, &envelope, bytes, origin),
+        (Encryption::Spixi2, Some(Standing::Approved)) if is_ixian => {
+            account.change_peer(&envelope.sender, |peer, cx| peer.on_ixian_message(&envelope, origin, cx))
+        }
+        (Encryption::Spixi2, Some(Standing::Approved)) if envelope.kind == KIND_INFO => live_frame(account, &envelope),
         (Encryption::Spixi2, Some(Standing::Approved)) => {
+            check_canonical(&envelope, bytes)?;
             account.change_peer(&envelope.sender, |peer, cx| peer.on_message(&envelope, cx))
         }
         (Encryption::Spixi2, None) => forgotten_contact(account, &envelope),
         _ => dropped("the sender is not a contact, or the encryption is not allowed"),
     }
+}
+
+/// Ixian's cryptography covers neither the wish for an acknowledgement nor how the numbers are spelled.
+fn check_canonical(envelope: &StreamMessage, bytes: &[u8]) -> Result<()> {
+    let is_canonical = envelope.version == 1 && envelope.wants_ack && envelope.encode() == bytes;
+    if is_canonical { Ok(()) } else { dropped("it is not as a hushwire peer writes it") }
+}
+
+/// One that does not open is only lost, and so is no reason to heal.
+fn live_frame(account: &mut Account, envelope: &StreamMessage) -> Result<()> {
+    let Some(signal) = account.line(&envelope.sender)?.and_then(|line| line.open(envelope)) else {
+        return dropped("a live frame that does not open");
+    };
+    if signal.code != code::KNOCK {
+        account.sessions.notify(Notice::Signal(signal));
+        return Ok(());
+    }
+    if !Sighting::new(&account.store, &envelope.sender, &envelope.id).record(&account.store)? {
+        return dropped("a repeated knock");
+    }
+    account.change_peer(&envelope.sender, |peer, _| {
+        peer.session.iter_mut().for_each(|session| session.order.knocked());
+        peer.heard += 1;
+        Ok(())
+    })
 }
 
 /// A handshake's ids recur, so its envelopes are told apart by their signatures.
@@ -55,7 +91,7 @@ fn check_signed(account: &mut Account, envelope: &StreamMessage, public_key: &[u
     if sighting.is_known(&account.store)? {
         // The sender may be a copy from the middle of that handshake, waiting for an answer that it
         // once had. It learns so from an acknowledgement that it cannot open.
-        if account.find_peer(&envelope.sender)?.is_some_and(Peer::has_session) {
+        if account.find_peer(&envelope.sender)?.is_some_and(Peer::has_ratchet) {
             account.change_peer(&envelope.sender, |peer, _| {
                 peer.session.iter_mut().for_each(|session| session.order.owe_ack());
                 Ok(())
@@ -75,7 +111,7 @@ fn check_signed(account: &mut Account, envelope: &StreamMessage, public_key: &[u
     Ok(sighting)
 }
 
-fn add_asking(account: &mut Account, envelope: &StreamMessage, relay: RelayUrl) -> Result<()> {
+pub(super) fn add_asking(account: &mut Account, envelope: &StreamMessage, relay: RelayUrl) -> Result<()> {
     if sql::asking_peers(&account.store)? >= PENDING_REQUESTS {
         return dropped("too many contact requests are waiting for an answer");
     }
@@ -86,19 +122,44 @@ fn add_asking(account: &mut Account, envelope: &StreamMessage, relay: RelayUrl) 
     })
 }
 
-fn request(account: &mut Account, envelope: &StreamMessage, standing: Option<Standing>) -> Result<()> {
-    let SpixiMessage { code: code::REQUEST, data, .. } = SpixiMessage::decode(&envelope.data)? else {
+fn cleartext(account: &mut Account, envelope: &StreamMessage, bytes: &[u8], origin: &Origin) -> Result<()> {
+    match SpixiMessage::decode(&envelope.data)? {
+        SpixiMessage { code: code::REQUEST, data, .. } => match Request::decode(data)? {
+            asked if is_hushwire(asked.tail) => {
+                check_canonical(envelope, bytes).and_then(|()| request(account, envelope, &asked))
+            }
+            asked => ixian::receive_request(account, envelope, &asked, origin),
+        },
+        SpixiMessage { code: code::ACCEPT_BOT, .. } if origin.direct == Some(envelope.sender) => bot(account, envelope),
+        _ => dropped("only a request may be in clear"),
+    }
+}
+
+/// A contact never becomes a room by itself, since a room is not encrypted.
+fn bot(account: &mut Account, envelope: &StreamMessage) -> Result<()> {
+    if !account.find_peer(&envelope.sender)?.is_some_and(Peer::is_unknown) {
         return dropped("only a request may be in clear");
-    };
-    let request = Request::decode(data)?;
+    }
+    account.change_peer(&envelope.sender, |peer, cx| {
+        if let Some(request) = peer.request.as_mut().filter(|request| !request.has_arrived) {
+            request.has_arrived = true;
+            let detail = "this address is a room's bot, and rooms are not encrypted; `rooms.join` joins it";
+            cx.notices.push(Notice::Refused(peer.address, Error::new(ErrorCode::NotAllowed, detail)));
+        }
+        Ok(())
+    })
+}
+
+fn request(account: &mut Account, envelope: &StreamMessage, request: &Request<'_>) -> Result<()> {
     let tail: RequestTail = decode_tail(request.tail)?;
     let sighting = check_signed(account, envelope, request.public_key)?;
-    if standing.is_none() {
+    if account.find_peer(&envelope.sender)?.is_none() {
         add_asking(account, envelope, tail.relay.clone())?;
     }
     sighting.record(&account.store)?;
     account.change_peer(&envelope.sender, |peer, cx| {
         (peer.public_key, peer.relay) = (Some(request.public_key.into()), tail.relay);
+        peer.meet_hushwire();
         if peer.standing == Standing::Approved {
             return peer.send_offer(tail.request, cx);
         }
@@ -109,19 +170,49 @@ fn request(account: &mut Account, envelope: &StreamMessage, standing: Option<Sta
 
 /// The private key decrypts only what a contact has signed, and each envelope once, so nobody else
 /// can use it as an oracle.
-fn handshake_step(account: &mut Account, envelope: &StreamMessage) -> Result<()> {
-    let public_key = decode_tail::<EnvelopeTail>(&envelope.tail)?.public_key.unwrap_or_default();
-    check_signed(account, envelope, &public_key)?.record(&account.store)?;
-    let plaintext = envelope.open_rsa2(account.keys.rsa()?)?;
-    let message = SpixiMessage::decode(&plaintext)?;
-    account.change_peer(&envelope.sender, |peer, cx| {
-        peer.public_key = Some(public_key);
-        match message.code {
-            code::ACCEPT => peer.on_accept(&Accept::decode(message.data)?, cx),
-            code::KEYS => peer.on_keys(&Keys::decode(message.data)?, cx),
-            _ => dropped("only a handshake may use rsa2"),
+fn handshake_step(account: &mut Account, envelope: &StreamMessage, bytes: &[u8], origin: &Origin) -> Result<()> {
+    let given = decode_tail::<EnvelopeTail>(&envelope.tail).unwrap_or_default().public_key;
+    let public_key = account.peer(&envelope.sender)?.public_key.clone().or(given).unwrap_or_default();
+    let keep_key = |account: &mut Account| {
+        account.change_peer(&envelope.sender, |peer, _| {
+            peer.public_key = Some(public_key.clone());
+            Ok(())
+        })
+    };
+    // Version 0 signs its plaintext, so it cannot be verified first.
+    if envelope.version == 0 {
+        return dropped("it cannot be verified before it is decrypted");
+    }
+    if envelope.id != ACCEPT_ID && envelope.id != KEYS_ID {
+        if account.peer(&envelope.sender)?.is_hushwire() || !envelope.is_signed_by(&PublicKey::parse(&public_key)?) {
+            return dropped("only a handshake may use rsa2");
         }
-    })
+        keep_key(account)?;
+        return ixian::receive_step(account, envelope, None, origin);
+    }
+    check_canonical(envelope, bytes)?;
+    check_signed(account, envelope, &public_key)?.record(&account.store)?;
+    keep_key(account)?;
+    let plaintext = envelope.open_rsa2(account.keys.rsa()?)?;
+    let SpixiMessage { code, data, .. } = SpixiMessage::decode(&plaintext)?;
+    match (code, envelope.id == ACCEPT_ID) {
+        (code::ACCEPT, true) if is_hushwire(Accept::decode(data)?.tail) => {
+            account.change_peer(&envelope.sender, |peer, cx| {
+                peer.meet_hushwire();
+                peer.on_accept(&Accept::decode(data)?, cx)
+            })
+        }
+        (code::KEYS, false) if is_hushwire(Keys::decode(data)?.tail) => {
+            account.change_peer(&envelope.sender, |peer, cx| {
+                peer.meet_hushwire();
+                peer.on_keys(&Keys::decode(data)?, cx)
+            })
+        }
+        (code::ACCEPT, true) | (code::KEYS, false) => {
+            ixian::receive_step(account, envelope, Some((code, data)), origin)
+        }
+        _ => dropped("only a handshake may use rsa2"),
+    }
 }
 
 /// A ticket proves that this account once approved the sender, so this store is a copy from before
@@ -136,6 +227,7 @@ fn forgotten_contact(account: &mut Account, envelope: &StreamMessage) -> Result<
     }
     add_asking(account, envelope, relay)?;
     account.change_peer(&envelope.sender, |peer, cx| {
+        peer.meet_hushwire();
         peer.suspect(cx);
         Ok(())
     })
@@ -164,6 +256,7 @@ impl Peer {
             }
         };
 
+        self.heard += 1;
         let has_item = inner.item.is_some();
         let (is_new, forked) = match arrival {
             Arrival::InOrder => (by_id.record(cx.store)?, false),

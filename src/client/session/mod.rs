@@ -4,6 +4,8 @@
 mod cache;
 mod handshake;
 mod inbound;
+mod ixian;
+mod line;
 mod order;
 mod outbound;
 mod peer;
@@ -11,24 +13,45 @@ mod ratchet;
 mod sql;
 #[cfg(test)]
 mod tests;
+mod unanswered;
 
 use serde::{Deserialize, Serialize};
 
 use super::{account::Now, identity::Keys};
 use crate::{
     crypto::address::Address,
+    error::Error,
     store::Store,
-    wire::peer::{Id, Item},
+    wire::{
+        ixian::stream::StreamMessage,
+        link::url::RelayUrl,
+        peer::{Id, Item},
+    },
 };
 pub(super) use cache::Sessions;
 pub(super) use inbound::receive;
+pub(super) use ixian::Membership;
+pub(super) use line::{Line, Signal};
 pub(super) use outbound::Batch;
-pub(super) use peer::{BLOCKED, Peer, Standing};
+use peer::Dialect;
+pub(super) use peer::{BLOCKED, Details, Peer, Standing};
 pub(super) use sql::{busy_peers, revoked_tokens};
+pub(super) use unanswered::{Pushed, Unanswered};
+
+/// How an envelope came.
+#[derive(Default)]
+pub(super) struct Origin {
+    /// The relay by which an Ixian peer who sent it can be answered. A mailbox has none.
+    pub relay: Option<RelayUrl>,
+    /// Whether it lay at Ixian's push service.
+    pub pushed: bool,
+    /// The node that it came from, if that is no relay and has proved its address.
+    pub direct: Option<Address>,
+}
 
 /// A message whose way to the contact is reported.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Tracked {
+pub(crate) struct Tracked {
     pub sequence: u64,
     pub id: Id,
 }
@@ -50,6 +73,16 @@ pub(super) enum Notice {
     Undecryptable(Address),
     Received(Address, Item),
     Progress(Address, Progress, Vec<Tracked>),
+    /// Something cannot be done with this peer, and will not be tried again.
+    Refused(Address, Error),
+    Signal(Signal),
+    /// It was removed or blocked.
+    Ended(Address),
+    /// A room's bot has let this account in.
+    Joined(Address),
+    /// What a room's bot says or passes on. Nothing in it has been verified.
+    Posted(Address, Box<StreamMessage>),
+    Left(Address),
 }
 
 /// All that the rules of one peer may touch.
@@ -57,6 +90,8 @@ pub(super) struct Context<'a> {
     store: &'a Store,
     keys: &'a Keys,
     now: Now,
+    /// What a handshake says of this account.
+    capabilities: u64,
     notices: &'a mut Vec<Notice>,
     /// Set when the relays need the list of revoked tokens again.
     revocations_changed: &'a mut bool,

@@ -37,6 +37,11 @@ impl Order {
         self.owes_ack = true;
     }
 
+    /// The peer has heard nothing for a while, and wants to know from where to send again.
+    pub fn knocked(&mut self) {
+        self.owes_resend = true;
+    }
+
     pub fn owes_answer(&self) -> bool {
         self.owes_ack || self.owes_resend
     }

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     client::account::Now,
     error::Result,
-    limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, UNRECEIPTED_MESSAGES},
+    limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, LIVE_WINDOW_ITEMS, UNRECEIPTED_MESSAGES},
     store::Store,
     wire::{
         link::{Deposit, Generation, Parcel},
@@ -88,11 +88,12 @@ impl Peer {
     /// `generation` is the relay's, if a link to it is up.
     pub fn due(&self, now: Now, generation: Option<Generation>) -> Due {
         let session = self.session.as_ref().filter(|_| self.parcels < UNRECEIPTED_MESSAGES);
-        let restarted = generation.is_some_and(|generation| generation != self.wait.generation);
-        let nudge_in = (self.parcels == 0 && self.awaits_answer())
+        let restarted = !self.is_live() && generation.is_some_and(|generation| generation != self.wait.generation);
+        let nudge_in = (self.parcels == 0 && self.awaits_answer() && !self.is_ixian())
             .then(|| if restarted { Duration::ZERO } else { self.wait.remaining(now) });
+        let window = if self.is_live() { LIVE_WINDOW_ITEMS } else { u64::MAX };
         Due {
-            seal: session.is_some_and(|session| self.queued > session.order.outstanding()),
+            seal: session.is_some_and(|session| self.queued.min(window) > session.order.outstanding()),
             answer: session.is_some_and(|session| session.order.owes_answer()),
             deposit: self.parcels > 0,
             heal: self.needs_healing && self.standing == Standing::Approved,
@@ -103,7 +104,14 @@ impl Peer {
     /// Whether the follower must look at this peer when it starts.
     pub(super) fn is_busy(&self) -> bool {
         let due = self.due(Now::default(), None);
-        due.seal || due.answer || due.deposit || due.heal || due.nudge_in.is_some()
+        let is_waiting = self.is_ixian() && (self.queued > 0 || self.request.is_some() || self.is_connecting());
+        due.seal
+            || due.answer
+            || due.deposit
+            || due.heal
+            || due.nudge_in.is_some()
+            || is_waiting
+            || self.needs_presence()
     }
 
     pub(super) fn post(
@@ -144,10 +152,14 @@ impl Peer {
         if !self.awaits_answer() {
             self.wait = Wait::starting(cx.now);
         }
+        let Some(order) = self.session.as_ref().map(|session| &session.order) else { return Ok(()) };
+        let room = if self.is_live() {
+            self.window_room(cx.store, order.cursor, LIVE_WINDOW_ITEMS)?
+        } else {
+            UNRECEIPTED_MESSAGES.saturating_sub(self.parcels).min(self.queued.saturating_sub(order.outstanding()))
+        };
         let Some(session) = &mut self.session else { return Ok(()) };
         let (order, mut records, mut bytes) = (&mut session.order, Vec::new(), 0);
-        let room =
-            UNRECEIPTED_MESSAGES.saturating_sub(self.parcels).min(self.queued.saturating_sub(order.outstanding()));
         sql::scan_outbox(cx.store, self.row, order.cursor, room, |row, entry| {
             bytes += entry.item.data.len();
             records.push((entry.tracked(), order.outgoing(Some((row, entry.item)))));

@@ -4,10 +4,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use vodozemac::olm::{self, OlmMessage, SessionPickle};
 use zeroize::Zeroizing;
 
-use super::order::Order;
+use super::{line::LiveKeys, order::Order};
 use crate::{
     crypto::{address::Address, hash, spixi::SessionKeys},
     error::{Error, Result},
+    record::Bytes,
     wire::{
         ixian::{
             spixi::{SpixiMessage, code},
@@ -20,12 +21,15 @@ use crate::{
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Session {
-    keys: SessionKeys,
+    pub keys: SessionKeys,
     #[serde(serialize_with = "pickle", deserialize_with = "unpickle")]
     olm: olm::Session,
     /// spixi2 has the same keys both ways, so each message says which side wrote it.
     is_requester: bool,
     pub order: Order,
+    pub live: LiveKeys,
+    /// The requester's keys2, until the session is confirmed.
+    pub keys_step: Option<Bytes>,
 }
 
 fn pickle<S: Serializer>(olm: &olm::Session, serializer: S) -> Result<S::Ok, S::Error> {
@@ -57,15 +61,15 @@ fn tail_digest(tail: &[u8]) -> [u8; 8] {
 }
 
 impl Session {
-    pub fn for_requester(keys: SessionKeys, olm: olm::Session) -> Self {
-        Self { keys, olm, is_requester: true, order: Order::default() }
+    pub fn for_requester(keys: SessionKeys, olm: olm::Session, live: LiveKeys, keys_step: Bytes) -> Self {
+        Self { keys, olm, is_requester: true, order: Order::default(), live, keys_step: Some(keys_step) }
     }
 
     /// The acceptor's first acknowledgement tells the requester that the keys have arrived.
-    pub fn for_acceptor(keys: SessionKeys, olm: olm::Session) -> Self {
+    pub fn for_acceptor(keys: SessionKeys, olm: olm::Session, live: LiveKeys) -> Self {
         let mut order = Order::default();
         order.owe_ack();
-        Self { keys, olm, is_requester: false, order }
+        Self { keys, olm, is_requester: false, order, live, keys_step: None }
     }
 
     /// Whether the peer has shown that it has these keys.
@@ -83,6 +87,7 @@ impl Session {
     ) -> Result<StreamMessage> {
         let ([sender, recipient], id) = (route, inner.item.as_ref().map_or_else(new_id, |item| item.id));
         inner.binding = binding(&sender, &recipient, &id[..]);
+        self.live.outgoing(&mut inner, unix_ms);
         let (kind, ciphertext) =
             self.olm.encrypt(Zeroizing::new(pack::encode(&inner)?)).map_err(Error::internal)?.to_parts();
         let data = [&tail_digest(&tail)[..], &[self.is_requester.into(), kind as u8], &ciphertext].concat();
@@ -108,17 +113,20 @@ impl Session {
         let inner: Inner = pack::decode(&plaintext).map_err(|_| Unopened::Malformed)?;
         let bound = inner.binding == binding(&envelope.sender, &envelope.recipient, &envelope.id)
             && inner.item.as_ref().is_none_or(|item| item.id[..] == envelope.id);
-        if bound { Ok(inner) } else { Err(Unopened::Malformed) }
+        if !bound {
+            return Err(Unopened::Malformed);
+        }
+        if self.live.incoming(&inner) {
+            self.order.owe_ack();
+        }
+        self.keys_step = None;
+        Ok(inner)
     }
 }
 
 /// What a thief or a dishonest peer can do with a session.
 #[cfg(test)]
 impl Session {
-    pub fn outer_keys(&self) -> &SessionKeys {
-        &self.keys
-    }
-
     pub fn open_either_way(&mut self, envelope: &StreamMessage) -> Option<Inner> {
         self.open(envelope).ok().or_else(|| {
             self.is_requester ^= true;

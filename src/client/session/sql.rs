@@ -10,7 +10,7 @@ use crate::{
     store::{Column, Counter, Store, Tag},
     wire::{
         link::{Parcel, token::TokenId},
-        peer::Item,
+        peer::{Id, Item},
     },
 };
 
@@ -85,12 +85,35 @@ impl Entry {
     }
 }
 
+fn item_tag(store: &Store, id: &Id) -> Tag {
+    store.keys.tag(&[b"item", &id[..]])
+}
+
 pub(super) fn push_outbox(store: &Store, peer: &mut Peer, entry: &Entry) -> Result<()> {
     let row = store.next(Counter::Row);
-    peer.queued += store
-        .execute("INSERT INTO outbox VALUES (?, ?, ?)", (row, peer.row, store.keys.seal(ENTRY, row, entry)?))?
-        as u64;
+    let values = (row, peer.row, item_tag(store, &entry.item.id), store.keys.seal(ENTRY, row, entry)?);
+    peer.queued += store.execute("INSERT INTO outbox VALUES (?, ?, ?, ?)", values)? as u64;
     Ok(())
+}
+
+/// Deletes one item, and gives the message that it was.
+pub(super) fn take_from_outbox(store: &Store, peer: &mut Peer, id: &Id) -> Result<Option<Tracked>> {
+    let sql = "SELECT id, entry FROM outbox WHERE peer = ? AND tag = ? ORDER BY id LIMIT 1";
+    let read = |row: &rusqlite::Row<'_>| Ok((row.get::<_, u64>(0)?, store.unseal::<Entry>(ENTRY, row, 1)?));
+    let Some((row, entry)) = store.first(sql, (peer.row, item_tag(store, id)), read)? else { return Ok(None) };
+    store.execute("DELETE FROM outbox WHERE id = ?", [row])?;
+    peer.queued = peer.queued.saturating_sub(1);
+    Ok(entry.tracked())
+}
+
+pub(super) fn outbox_head(store: &Store, peer: u64) -> Result<Option<u64>> {
+    store.first("SELECT id FROM outbox WHERE peer = ? ORDER BY id LIMIT 1", [peer], |row| Ok(row.get(0)?))
+}
+
+/// The number and the size of the entries up to a row.
+pub(super) fn outbox_span(store: &Store, peer: u64, up_to: u64) -> Result<(u64, u64)> {
+    let sql = "SELECT count(*), coalesce(sum(length(entry)), 0) FROM outbox WHERE peer = ? AND id <= ?";
+    Ok(store.first(sql, [peer, up_to], |row| Ok((row.get(0)?, row.get(1)?)))?.unwrap_or_default())
 }
 
 /// Reads up to `limit` entries after the row `after`, for as long as `read` returns true.

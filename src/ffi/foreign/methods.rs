@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Cancellation, CoreError, exported};
 use crate::{
     api::{
-        handles::{self, ClientHandle, RelayHandle, Track},
+        handles::{self, ClientHandle, ListenerHandle, RelayHandle, Track},
         table::operations,
     },
     *,
@@ -19,6 +19,11 @@ pub struct Client(ClientHandle);
 /// A running relay. It stops in the background when the last reference goes.
 #[derive(uniffi::Object)]
 pub struct Relay(RelayHandle);
+
+/// While it is open, its client raises the events that it was made for. It lasts until it or the client is closed,
+/// with or without a reference.
+#[derive(uniffi::Object)]
+pub struct Listener(ListenerHandle);
 
 impl Drop for Client {
     fn drop(&mut self) {
@@ -41,6 +46,14 @@ impl Client {
 }
 
 #[uniffi::export]
+impl Listener {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+}
+
+#[uniffi::export]
 impl Relay {
     /// Its handle. UniFFI has taken that name in Swift.
     pub fn number(&self) -> u64 {
@@ -52,7 +65,7 @@ impl Relay {
         self.0.url.clone()
     }
 
-    /// The URLs of its listeners for Ixian clients. This version has none.
+    /// The URL of each address in `ixianListen`.
     pub fn ixian_urls(&self) -> Vec<String> {
         self.0.ixian_urls.clone()
     }
@@ -63,6 +76,7 @@ macro_rules! exports {
         library { $($(#[doc = $library_doc:literal])+ $_1:literal $function:ident($($library_params:ident)?) -> $library_result:ty = $_2:ident $_3:path;)* }
         openers { $($(#[doc = $opener_doc:literal])+ $_4:literal $opener:ident($opener_params:ident) -> $object:ident = $_5:ident $_6:path;)* }
         client { $($(#[doc = $client_doc:literal])+ $_7:literal $method:ident($($client_params:ident)?) -> $client_result:ty = $_8:ident $_9:path;)* }
+        listeners { $($(#[doc = $listen_doc:literal])+ $_10:literal $listen:ident($listen_params:ident) -> $listener:ident = $_11:ident $_12:path;)* }
     ) => {
         $(
             $(#[doc = $library_doc])+
@@ -85,6 +99,13 @@ macro_rules! exports {
             pub async fn $method(&self, $(params: $client_params,)? cancellation: Option<Arc<Cancellation>>) -> Result<$client_result, CoreError> {
                 let open = handles::client(self.0.handle)?;
                 exported(cancellation, open.client.$method($(std::convert::identity::<$client_params>(params))?)).await
+            }
+        )* $(
+            $(#[doc = $listen_doc])+
+            #[uniffi::method(default(cancellation = None))]
+            pub async fn $listen(&self, params: $listen_params, cancellation: Option<Arc<Cancellation>>) -> Result<$listener, CoreError> {
+                let open = handles::client(self.0.handle)?;
+                Ok($listener(exported(cancellation, open.client.$listen(params)).await?.track()))
             }
         )*}
     };

@@ -1,6 +1,6 @@
--- The TLS private key, whose hash is the pin in the relay's URL.
+-- The first is the TLS key, whose hash is the pin in the relay's URL. Then one RSA key for each Ixian endpoint.
 CREATE TABLE identity (
-    id INTEGER PRIMARY KEY CHECK (id = 1),
+    id INTEGER PRIMARY KEY,
     private_key BLOB NOT NULL
 ) STRICT;
 

@@ -24,6 +24,8 @@ const GROUP_JOBS: usize = 512;
 type Work = Box<dyn FnOnce(&Mailboxes<'_>) -> (Result<()>, Reply) + Send>;
 type Reply = Box<dyn FnOnce(Result<()>)>;
 
+pub(in crate::relay) type KeyMaker = fn() -> Result<Vec<u8>>;
+
 enum Job {
     Read(Read),
     Write(Work),
@@ -73,21 +75,28 @@ pub(in crate::relay) struct SqliteStorage {
 }
 
 impl SqliteStorage {
-    /// Opens or creates the store, and returns it with the relay's private key.
-    pub fn open(path: &Path, quotas: Quotas, new_key: fn() -> Result<Vec<u8>>) -> Result<(Self, Vec<u8>)> {
+    /// Opens or creates the store, and returns it with one private key for each of `makers`. Each is made once.
+    pub fn open(path: &Path, quotas: Quotas, makers: &[KeyMaker]) -> Result<(Self, Vec<Vec<u8>>)> {
         let folder = FORMAT.lock(path)?;
         if !folder.holds_store() {
-            folder.create(|db| Ok(db.execute("INSERT INTO identity VALUES (1, ?)", [new_key()?]).map(drop)?))?;
+            folder.create(|_| Ok(()))?;
         }
-        let (db, log, key) =
-            folder.open(|db| Ok(db.query_row("SELECT private_key FROM identity", [], |row| row.get(0))?))?;
+        let (db, log, ()) = folder.open(|_| Ok(()))?;
+        let key = |(id, make): (u64, &KeyMaker)| {
+            if !db.prepare("SELECT 1 FROM identity WHERE id = ?")?.exists([id])? {
+                db.execute("INSERT INTO identity VALUES (?, ?)", (id, make()?))?;
+            }
+            Ok(db.query_row("SELECT private_key FROM identity WHERE id = ?", [id], |row| row.get(0))?)
+        };
+        let keys = (1..).zip(makers).map(key).collect::<Result<_>>()?;
+        log.sync(&db)?;
         db.execute_batch("PRAGMA secure_delete = FAST; PRAGMA cache_size = -32768")?;
 
         // SQLite's integers are signed.
         let generation = u64::from_le_bytes(random()) >> 1;
         let (jobs, queue) = mpsc::channel();
         runtime::thread("hushwire-relay", move || run(db, &log, folder, &queue, quotas, generation))?;
-        Ok((Self { jobs, generation }, key))
+        Ok((Self { jobs, generation }, keys))
     }
 
     fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> impl Future<Output = Result<T>> {

@@ -1,5 +1,5 @@
--- Every BLOB but `tag` and `header.value` is sealed under the data key and bound to its table,
--- column and row. A `tag` is a keyed hash that a row is looked up by.
+-- Every BLOB but the tags and `header.value` is sealed under the data key and bound to its table,
+-- column and row. A tag is a keyed hash that a row is looked up by.
 
 -- The data key, wrapped by the password or the raw key.
 CREATE TABLE header (
@@ -16,7 +16,7 @@ CREATE TABLE counters (
 ) STRICT;
 INSERT INTO counters VALUES (1, 0, 0, 0);
 
--- Single values: the identity, and the position on each relay.
+-- Single values: the identity, the settings, the position on each relay, avatars and rooms.
 CREATE TABLE settings (
     tag BLOB PRIMARY KEY,
     value BLOB NOT NULL
@@ -37,6 +37,7 @@ CREATE INDEX peers_busy ON peers (id) WHERE busy;
 CREATE TABLE outbox (
     id INTEGER PRIMARY KEY,
     peer INTEGER NOT NULL,
+    tag BLOB NOT NULL, -- of the item's id, by which an Ixian peer acknowledges it
     entry BLOB NOT NULL
 ) STRICT;
 CREATE INDEX outbox_by_peer ON outbox (peer);
@@ -78,7 +79,47 @@ CREATE TABLE messages (
     outgoing INTEGER NOT NULL,
     status INTEGER NOT NULL,
     deleted INTEGER NOT NULL DEFAULT 0,
+    expires_at INTEGER, -- until it has disappeared
     body BLOB NOT NULL
 ) STRICT;
 CREATE INDEX messages_by_conversation ON messages (conversation);
 CREATE INDEX messages_by_revision ON messages (revision);
+CREATE INDEX messages_by_expiry ON messages (expires_at) WHERE expires_at IS NOT NULL;
+
+-- What has come before the thing that it needs: a reaction before its message, a post before its author's key.
+CREATE TABLE early (
+    id INTEGER PRIMARY KEY,
+    conversation_tag BLOB NOT NULL,
+    need_tag BLOB NOT NULL,
+    value BLOB NOT NULL
+) STRICT;
+CREATE INDEX early_by_conversation ON early (conversation_tag);
+CREATE INDEX early_by_need ON early (need_tag);
+
+-- Typed payloads that the app has not taken.
+CREATE TABLE payloads (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    sender_tag BLOB NOT NULL,
+    type_tag BLOB NOT NULL,
+    payload BLOB NOT NULL
+) STRICT;
+
+-- With each contact, the latest session of each mini-app, and the latest call.
+CREATE TABLE app_sessions (
+    id INTEGER PRIMARY KEY,
+    contact_tag BLOB NOT NULL,
+    deadline INTEGER, -- for a call that rings or runs
+    session BLOB NOT NULL
+) STRICT;
+CREATE INDEX app_sessions_by_contact ON app_sessions (contact_tag);
+CREATE INDEX app_sessions_by_deadline ON app_sessions (deadline) WHERE deadline IS NOT NULL;
+
+-- The members of bot rooms, with their keys.
+CREATE TABLE room_members (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    room_tag BLOB NOT NULL,
+    member BLOB NOT NULL
+) STRICT;
+CREATE INDEX room_members_by_room ON room_members (room_tag);

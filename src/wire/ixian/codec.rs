@@ -2,6 +2,9 @@
 
 use crate::error::{Error, Result};
 
+/// An item may be one byte on the wire and many in memory. No list of Ixian's messaging comes near this.
+const LIST_ITEMS: u64 = 1000;
+
 pub(crate) struct Reader<'a>(pub &'a [u8]);
 
 fn malformed() -> Error {
@@ -9,7 +12,7 @@ fn malformed() -> Error {
 }
 
 impl<'a> Reader<'a> {
-    fn take(&mut self, length: impl TryInto<usize>) -> Result<&'a [u8]> {
+    pub fn take(&mut self, length: impl TryInto<usize>) -> Result<&'a [u8]> {
         length.try_into().ok().and_then(|length| self.0.split_off(..length)).ok_or_else(malformed)
     }
 
@@ -21,8 +24,16 @@ impl<'a> Reader<'a> {
         self.array().map(u8::from_le_bytes)
     }
 
+    pub fn i16(&mut self) -> Result<i16> {
+        self.array().map(i16::from_le_bytes)
+    }
+
     pub fn i32(&mut self) -> Result<i32> {
         self.array().map(i32::from_le_bytes)
+    }
+
+    pub fn u64(&mut self) -> Result<u64> {
+        self.array().map(u64::from_le_bytes)
     }
 
     /// An IxiVarUInt. Longer forms than needed are taken, as the reference takes them.
@@ -47,6 +58,32 @@ impl<'a> Reader<'a> {
         let length = self.i32()?;
         self.take(length)
     }
+
+    /// A .NET string: UTF-8 after a length of seven bits to a byte.
+    pub fn text(&mut self) -> Result<&'a str> {
+        let mut length = 0u64;
+        for shift in (0..35).step_by(7) {
+            let byte = self.u8()?;
+            length |= u64::from(byte & 0x7F) << shift;
+            if byte < 0x80 {
+                return str::from_utf8(self.take(length)?).map_err(|_| malformed());
+            }
+        }
+        Err(malformed())
+    }
+
+    /// A field that older writers leave off the end.
+    pub fn optional<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+        (!self.0.is_empty()).then(|| read(self)).transpose()
+    }
+
+    /// Items after a `var` count.
+    pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        match self.var()? {
+            count @ ..=LIST_ITEMS => (0..count).map(|_| read(self)).collect(),
+            _ => Err(malformed()),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -62,7 +99,15 @@ impl Writer {
         self
     }
 
+    pub fn i16(self, value: i16) -> Self {
+        self.raw(&value.to_le_bytes())
+    }
+
     pub fn i32(self, value: i32) -> Self {
+        self.raw(&value.to_le_bytes())
+    }
+
+    pub fn u64(self, value: u64) -> Self {
         self.raw(&value.to_le_bytes())
     }
 
@@ -83,5 +128,18 @@ impl Writer {
     /// Every field that gets here has passed a limit far below 2 GiB.
     pub fn bytes32(self, bytes: &[u8]) -> Self {
         self.i32(bytes.len() as i32).raw(bytes)
+    }
+
+    pub fn text(mut self, text: &str) -> Self {
+        let mut length = text.len();
+        while length >= 0x80 {
+            self.0.push(length as u8 | 0x80);
+            length >>= 7;
+        }
+        self.raw(&[length as u8]).raw(text.as_bytes())
+    }
+
+    pub fn list<T>(self, items: &[T], write: impl FnMut(Self, &T) -> Self) -> Self {
+        items.iter().fold(self.var(items.len() as u64), write)
     }
 }

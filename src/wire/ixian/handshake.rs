@@ -8,11 +8,14 @@ use crate::error::Result;
 pub(crate) const REQUEST_ID: &[u8] = &[0];
 pub(crate) const ACCEPT_ID: &[u8] = &[1];
 pub(crate) const KEYS_ID: &[u8] = &[2];
+pub(crate) const GET_NICK_ID: &[u8] = &[3];
 
 /// Ixian copies an acceptor's version into every later message, so it is never raised.
 pub(crate) const VERSION: u64 = 1;
-/// Incoming and outgoing messages.
-pub(crate) const CAPABILITIES: u64 = 3;
+/// Incoming and outgoing messages, mini-apps and their protocols. Spixi's groups would be 32.
+pub(crate) const CAPABILITIES: u64 = 1 | 2 | 8 | 16;
+/// Its owner fetches from the offline push service.
+pub(crate) const PUSH_CAPABILITY: u64 = 4;
 /// What a payload without the field stands for.
 const ASSUMED_CAPABILITIES: u64 = 15;
 

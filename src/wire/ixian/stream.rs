@@ -9,11 +9,14 @@ use crate::{
         address::Address,
         hash,
         rsa::{PrivateKey, PublicKey},
+        seal::Key,
         spixi::SessionKeys,
     },
     error::{Error, Result},
 };
 
+/// A relay could not deliver the message whose id is the data.
+pub(crate) const KIND_ERROR: u64 = 0;
 pub(crate) const KIND_INFO: u64 = 1;
 pub(crate) const KIND_DATA: u64 = 2;
 
@@ -148,12 +151,24 @@ impl StreamMessage {
         key.address().is_ok_and(|address| address == self.sender) && key.verify(&self.checksum(), &self.signature)
     }
 
+    /// Ixian treats both kinds alike. The associated data gives the id no length, so with any other kind
+    /// some of its bytes could be moved into the id.
+    pub fn is_message(&self) -> bool {
+        matches!(self.kind, KIND_INFO | KIND_DATA)
+    }
+
     fn aad(&self) -> Vec<u8> {
         Writer::with_capacity(32).raw(&self.id).var(self.kind).var(self.time).0
     }
 
     pub fn with_spixi2(self, keys: &SessionKeys) -> Result<Self> {
         let data = encryption::encrypt_spixi2(keys, &self.aad(), &self.data)?;
+        Ok(Self { data, encryption: Encryption::Spixi2, ..self })
+    }
+
+    /// spixi2 that `encryption::is_marked` tells from the other side's.
+    pub fn with_marked_spixi2(self, mark: &Key, keys: &SessionKeys) -> Result<Self> {
+        let data = encryption::encrypt_marked(mark, keys, &self.aad(), &self.data)?;
         Ok(Self { data, encryption: Encryption::Spixi2, ..self })
     }
 

@@ -124,7 +124,7 @@ pub(crate) async fn write<T: Serialize>(stream: &mut (impl AsyncWrite + Unpin), 
     write_encoded(stream, &encode(frames)?).await
 }
 
-fn broken(cause: io::Error) -> Error {
+pub(crate) fn broken(cause: io::Error) -> Error {
     match cause.kind() {
         io::ErrorKind::UnexpectedEof => Error::network("the other side closed the link"),
         _ => Error::network(format!("the link broke: {cause}")),
@@ -145,7 +145,7 @@ mod tests {
     #[test]
     fn later_kinds_and_fields_are_skipped() {
         let frames = [json!("later"), json!({"later": [1, 2]}), json!({"welcome": {"generation": 5, "later": true}})];
-        assert_eq!(read(&frames).unwrap(), RelayFrame::Welcome { generation: 5 });
+        assert_eq!(read(&frames).unwrap(), RelayFrame::Welcome { generation: 5, ixian: None });
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! What a client and a hushwire relay say to each other inside TLS.
 
+pub(crate) mod allowance;
 pub(crate) mod framing;
 pub(crate) mod socket;
 pub(crate) mod token;
@@ -8,6 +9,7 @@ pub(crate) mod url;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use super::ixian::network::IxianNetwork;
 use crate::{
     crypto::{address::Address, device::Certificate, seal::Key},
     error::{Error, Result},
@@ -75,6 +77,24 @@ pub(crate) enum ClientFrame {
     Ack(Position),
     /// The whole list of tokens that no longer count.
     Revoke(Vec<TokenId>),
+    /// For a contact that is connected now. It is never stored, and never answered.
+    Live {
+        to: Address,
+        token: Token,
+        envelope: ByteBuf,
+    },
+    /// The same for a client of the relay's Ixian side. The envelope's sender must be this link's login.
+    Ixian(ByteBuf),
+    /// A signed keep-alive, by which Ixian clients find this account.
+    KeepAlive(ByteBuf),
+}
+
+/// A relay's Ixian side, as its hushwire clients need to know it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct IxianSide {
+    pub network: IxianNetwork,
+    /// What their keep-alives are to name.
+    pub host: std::net::SocketAddrV4,
 }
 
 /// Envelopes for one mailbox. The relay answers with a `Receipt`.
@@ -103,10 +123,14 @@ pub(crate) enum RelayFrame {
     /// The answer to `Hello`.
     Welcome {
         generation: Generation,
+        #[serde(default)]
+        ixian: Option<IxianSide>,
     },
     Pong,
     Receipt(Receipt),
     Mail(Mail),
+    /// An envelope that was not stored.
+    Live(ByteBuf),
     /// The relay is closing the link, and says why.
     Bye {
         reason: String,

@@ -1,4 +1,5 @@
-//! Relay URLs, `hushwire://host:port?pin=…`, and contact strings, which put `address@` before the host.
+//! Relay URLs, `hushwire://host:port?pin=…` and `ixian://host:port?network=…`, and contact strings, which put
+//! `address@` before the host.
 
 use std::fmt::{self, Display};
 
@@ -8,11 +9,13 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     crypto::address::Address,
-    error::{Error, ErrorCode, Result},
+    error::{Error, Result},
     limits::URL_BYTES,
+    wire::ixian::network::IxianNetwork,
 };
 
-const SCHEME: &str = "hushwire";
+const HUSHWIRE: &str = "hushwire";
+const IXIAN: &str = "ixian";
 
 /// SHA-256 of a certificate's SubjectPublicKeyInfo, so it outlives a renewal with the same key.
 pub(crate) type Pin = [u8; 32];
@@ -28,8 +31,17 @@ pub(crate) struct RelayUrl {
     /// In lower case, and without the brackets of an IPv6 address.
     pub host: String,
     pub port: u16,
-    /// Without one, the certificate must be good under WebPKI.
-    pub pin: Option<Pin>,
+    pub kind: RelayKind,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum RelayKind {
+    /// Without a pin, the certificate must be good under WebPKI.
+    Hushwire { pin: Option<Pin> },
+    /// A way into an Ixian network. It stores nothing.
+    Ixian(IxianNetwork),
+    /// Ixian's offline push service, over HTTP. Only `RelayUrl::parse_push` gives one, so no peer can name one.
+    Push { tls: bool, path: String },
 }
 
 /// Text as people paste it: with white space, a byte-order mark or a zero-width space around it.
@@ -38,34 +50,32 @@ pub(crate) fn pasted(text: &str) -> &str {
 }
 
 fn malformed(problem: &str) -> Error {
-    Error::invalid(format!("{problem}; a relay's URL looks like {SCHEME}://host:port?pin=…"))
+    let forms = format!("{HUSHWIRE}://host:port?pin=… or {IXIAN}://host:port?network=…");
+    Error::invalid(format!("{problem}; a relay's URL looks like {forms}"))
 }
 
-/// What follows the scheme.
-fn after_scheme(text: &str) -> Result<&str> {
-    match text.split_once("://") {
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case(SCHEME) => Ok(rest),
-        Some((scheme, _)) if scheme.eq_ignore_ascii_case("ixian") => Err(Error::new(
-            ErrorCode::Unsupported,
-            format!("this version cannot use ixian:// relays; use a {SCHEME}:// one"),
-        )),
-        _ => Err(malformed("the scheme is missing or wrong")),
-    }
+/// The scheme, and what follows it.
+fn split_scheme(text: &str) -> Result<(&'static str, &str)> {
+    let known = |(scheme, rest): (&str, _)| {
+        [HUSHWIRE, IXIAN].into_iter().find(|known| scheme.eq_ignore_ascii_case(known)).map(|known| (known, rest))
+    };
+    text.split_once("://").and_then(known).ok_or_else(|| malformed("the scheme is missing or wrong"))
 }
 
 impl RelayUrl {
-    pub fn new(host: &str, port: u16, pin: Option<Pin>) -> Result<Self> {
+    pub fn new(host: &str, port: u16, kind: RelayKind) -> Result<Self> {
         if ServerName::try_from(host).is_err() {
             return Err(malformed("the host is neither a DNS name in ASCII nor an IP address"));
         }
-        Ok(Self { host: host.to_ascii_lowercase(), port, pin })
+        Ok(Self { host: host.to_ascii_lowercase(), port, kind })
     }
 
     pub fn parse(text: &str) -> Result<Self> {
-        Self::parse_location(after_scheme(pasted(text))?)
+        let (scheme, location) = split_scheme(pasted(text))?;
+        Self::parse_location(scheme, location)
     }
 
-    fn parse_location(text: &str) -> Result<Self> {
+    fn parse_location(scheme: &str, text: &str) -> Result<Self> {
         if text.len() > URL_BYTES {
             return Err(Error::too_large("the relay's URL", text.len(), URL_BYTES));
         }
@@ -78,21 +88,59 @@ impl RelayUrl {
         let port =
             port.parse().ok().filter(|&port| port != 0).ok_or_else(|| malformed("the port is not 1 to 65535"))?;
         let host = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+            Some(_) if scheme == IXIAN => return Err(malformed("Ixian has no IPv6")),
             None if host.contains(':') => return Err(malformed("an IPv6 address needs brackets")),
             inside => inside.unwrap_or(host),
         };
-        // A mistyped parameter must not turn a pinned URL into one that trusts WebPKI.
-        let pin = match query.strip_prefix("pin=") {
-            Some(pin) => Some(hex::FromHex::from_hex(pin).map_err(|_| malformed("the pin is not 64 hex digits"))?),
-            None if query.is_empty() => None,
-            None => return Err(malformed("the only parameter is pin")),
+        // A mistyped parameter must not turn a pinned URL into one that trusts WebPKI, or a private
+        // network into the public one.
+        let kind = match (scheme, query.split_once('=').unwrap_or((query, ""))) {
+            (IXIAN, ("", "")) => RelayKind::Ixian(IxianNetwork::default()),
+            (IXIAN, ("network", name)) => RelayKind::Ixian(name.parse()?),
+            (IXIAN, _) => return Err(malformed("the only parameter is network")),
+            (_, ("", "")) => RelayKind::Hushwire { pin: None },
+            (_, ("pin", pin)) => RelayKind::Hushwire {
+                pin: Some(hex::FromHex::from_hex(pin).map_err(|_| malformed("the pin is not 64 hex digits"))?),
+            },
+            _ => return Err(malformed("the only parameter is pin")),
         };
-        Self::new(host, port, pin)
+        Self::new(host, port, kind)
+    }
+
+    /// Plain HTTP would show the service's credentials, so it is taken only on this machine.
+    pub fn parse_push(text: &str) -> Result<Self> {
+        let text = pasted(text);
+        let parse = || {
+            let uri: hyper::Uri =
+                text.parse().ok().filter(|_| text.len() <= URL_BYTES && !text.contains(['@', '?']))?;
+            let host = uri.host()?.trim_matches(['[', ']']);
+            let is_local = host.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback());
+            let (tls, port) = match uri.scheme_str()? {
+                "https" => (true, 443),
+                "http" if is_local => (false, 80),
+                _ => return None,
+            };
+            let path = uri.path().trim_end_matches('/').into();
+            Self::new(host, uri.port_u16().unwrap_or(port), RelayKind::Push { tls, path }).ok()
+        };
+        parse().ok_or_else(|| Error::invalid("not a URL like https://host/path; http:// needs a loopback IP address"))
+    }
+
+    pub fn pin(&self) -> Option<Pin> {
+        if let RelayKind::Hushwire { pin } = self.kind { pin } else { None }
+    }
+
+    pub fn is_ixian(&self) -> bool {
+        matches!(self.kind, RelayKind::Ixian(_))
+    }
+
+    pub fn is_push(&self) -> bool {
+        matches!(self.kind, RelayKind::Push { .. })
     }
 
     /// One relay can go by several URLs.
     pub fn is_same_relay(&self, other: &Self) -> bool {
-        (&self.host, self.port) == (&other.host, other.port) || (self.pin.is_some() && self.pin == other.pin)
+        (&self.host, self.port) == (&other.host, other.port) || (self.pin().is_some() && self.pin() == other.pin())
     }
 
     /// `host:port`, for messages.
@@ -101,14 +149,21 @@ impl RelayUrl {
         if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
     }
 
-    fn location(&self) -> String {
-        self.authority() + &self.pin.map(|pin| format!("?pin={}", hex::encode(pin))).unwrap_or_default()
+    /// `user` goes in front of the host.
+    fn with_user(&self, user: &str) -> String {
+        let (scheme, rest) = match &self.kind {
+            RelayKind::Hushwire { pin: None } => (HUSHWIRE, String::new()),
+            RelayKind::Hushwire { pin: Some(pin) } => (HUSHWIRE, format!("?pin={}", hex::encode(pin))),
+            RelayKind::Ixian(network) => (IXIAN, format!("?network={}", network.name())),
+            RelayKind::Push { tls, path } => (if *tls { "https" } else { "http" }, path.clone()),
+        };
+        format!("{scheme}://{user}{}{rest}", self.authority())
     }
 }
 
 impl Display for RelayUrl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{SCHEME}://{}", self.location())
+        f.write_str(&self.with_user(""))
     }
 }
 
@@ -127,7 +182,7 @@ impl From<RelayUrl> for String {
 }
 
 pub(crate) fn contact_string(address: &Address, relay: &RelayUrl) -> String {
-    format!("{SCHEME}://{address}@{}", relay.location())
+    relay.with_user(&format!("{address}@"))
 }
 
 /// Reads a contact string, or a bare address.
@@ -136,10 +191,11 @@ pub(crate) fn parse_contact(text: &str) -> Result<(Address, Option<RelayUrl>)> {
     if !text.contains("://") {
         return Ok((Address::parse(text)?, None));
     }
-    let (address, location) = after_scheme(text)?
+    let (scheme, rest) = split_scheme(text)?;
+    let (address, location) = rest
         .split_once('@')
         .ok_or_else(|| Error::invalid("this is a relay's URL, not a contact string; `identity.get` gives one"))?;
-    Ok((Address::parse(address)?, Some(RelayUrl::parse_location(location)?)))
+    Ok((Address::parse(address)?, Some(RelayUrl::parse_location(scheme, location)?)))
 }
 
 #[cfg(test)]
@@ -151,12 +207,24 @@ mod tests {
         let pin = "aB".repeat(32);
         for (text, canonical) in [
             (" HUSHWIRE://Relay.Example:443/\r\n".to_owned(), "hushwire://relay.example:443".to_owned()),
+            ("Ixian://S2.example:10235".to_owned(), "ixian://s2.example:10235?network=mainnet".to_owned()),
+            ("ixian://10.0.0.1:1/?network=RegTest".to_owned(), "ixian://10.0.0.1:1?network=regtest".to_owned()),
             (
                 format!("\u{FEFF}hushwire://[::1]:7/?pin={pin}"),
                 format!("hushwire://[::1]:7?pin={}", pin.to_lowercase()),
             ),
         ] {
             assert_eq!(RelayUrl::parse(&text).unwrap().to_string(), canonical);
+        }
+    }
+
+    #[test]
+    fn the_push_service_needs_tls_unless_it_is_local() {
+        let parse = |text| RelayUrl::parse_push(text).map(|url| url.to_string()).ok();
+        assert_eq!(parse(" https://Push.example/v2/\n").unwrap(), "https://push.example:443/v2");
+        assert_eq!(parse("http://127.0.0.1:8").unwrap(), "http://127.0.0.1:8");
+        for refused in ["http://push.example/v2", "push.example", "https://a@b/", "https://a/?b", "https://a/b c"] {
+            assert_eq!(parse(refused), None, "{refused}");
         }
     }
 
@@ -174,6 +242,9 @@ mod tests {
             ("hushwire://a:5?pin=12", "64 hex digits"),
             ("hushwire://a:5?pim=12", "only parameter"),
             ("hushwire://x@a:5", "contact string"),
+            ("ixian://a:5?network=devnet", "mainnet, testnet or regtest"),
+            ("ixian://a:5?net=regtest", "only parameter"),
+            ("ixian://[::1]:5", "IPv6"),
         ] {
             let detail = RelayUrl::parse(text).unwrap_err().detail;
             assert!(detail.contains(complaint), "{text}: {detail}");

@@ -139,7 +139,7 @@ fn a_session_takes_no_chat_from_outside_the_ratchet() {
     let mut world = World::contacts();
     let (ann, ben) = (world.users[ANN].address, world.users[BEN].address);
     let [ann_key, ben_key] = [ANN, BEN].map(|who| PrivateKey::parse(&testing::private_key(who)).unwrap());
-    let keys = world.account(ANN).peer(&ben).unwrap().session.as_ref().unwrap().outer_keys().clone();
+    let keys = world.account(ANN).peer(&ben).unwrap().session.as_ref().unwrap().keys.clone();
     let chat =
         |id| StreamMessage::new(&[id; 16], 2, ann, ben, SpixiMessage::new(code::CHAT, b"downgraded").encode(), 0);
 

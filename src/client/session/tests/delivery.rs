@@ -3,7 +3,7 @@ use crate::{
     client::account::Input,
     error::{Error, ErrorCode},
     limits::UNRECEIPTED_MESSAGES,
-    wire::peer::{Item, new_id},
+    wire::peer::Item,
 };
 
 #[test]
@@ -117,7 +117,7 @@ fn only_a_thousand_messages_are_encrypted_ahead_of_the_relay() {
     let mut world = World::contacts();
     world.users[ANN].loses_receipts = true;
     let (ben, start, total) = (world.users[BEN].address, world.wire.len(), UNRECEIPTED_MESSAGES + 50);
-    let item = || Item { id: new_id(), code: 9999, data: [].into(), channel: 0, sent_at: 0, reply_to: None };
+    let item = || Item::new(9999, [], 0);
     world
         .call(ANN, move |account| {
             account.change_peer(&ben, |peer, cx| (0..total).try_for_each(|_| peer.enqueue(item(), None, cx)))

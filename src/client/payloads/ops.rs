@@ -1,0 +1,55 @@
+//! `payloads.*`.
+
+use super::{
+    ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams, rules, sql,
+};
+use crate::{
+    client::{
+        Account,
+        events::Event,
+        live::{Interest, Listener},
+        messages::{Queued, ops::page_size},
+    },
+    crypto::address::Address,
+    error::{Error, ErrorCode, Result},
+    limits::{PAGE_ITEMS, PAYLOAD_BYTES},
+    wire::{
+        ixian::spixi::code,
+        link::url::{parse_contact, pasted},
+        peer::Id,
+    },
+};
+
+fn parse_sender(sender: Option<String>) -> Result<Option<Address>> {
+    sender.map(|text| Ok(parse_contact(&text).map_err(|failure| failure.at("sender"))?.0)).transpose()
+}
+
+pub(crate) fn send(account: &mut Account, params: SendPayloadParams) -> Result<Queued> {
+    Error::check_size("data", params.data.len(), PAYLOAD_BYTES)?;
+    let (item, peer) =
+        (rules::item(params.r#type, &params.data, account.now.unix_ms), account.person("contact", &params.contact)?);
+    if item.code == code::PAYLOAD && peer.is_ixian() {
+        peer.require_hushwire("a type outside 240 to 255")?;
+    }
+    let (to, id) = (peer.address, item.id);
+    account.change_peer(&to, |peer, cx| peer.enqueue(item, None, cx))?;
+    Ok(Queued { id: hex::encode(*id) })
+}
+
+pub(crate) fn listen(account: &mut Account, params: ListenPayloadsParams) -> Result<Listener> {
+    let (sender, kind) = (parse_sender(params.sender)?, params.r#type);
+    let waiting = sql::page(&account.store, sender, kind, 0, PAGE_ITEMS)?;
+    account.events.extend(waiting.into_iter().map(|payload| Event::PayloadReceived { payload }));
+    Ok(account.switchboard.listeners.add(Interest::Payloads { sender, kind }))
+}
+
+pub(crate) fn list(account: &mut Account, params: ListPayloadsParams) -> Result<Payloads> {
+    let (sender, limit) = (parse_sender(params.sender)?, page_size(params.limit)?);
+    Ok(Payloads { payloads: sql::page(&account.store, sender, params.r#type, params.after.unwrap_or(0), limit)? })
+}
+
+pub(crate) fn take(account: &mut Account, params: PayloadParams) -> Result<Payload> {
+    let id = hex::FromHex::from_hex(pasted(&params.id)).ok().map(Id::new);
+    let taken = id.map(|id| sql::take(&account.store, &id)).transpose()?.flatten();
+    taken.ok_or_else(|| Error::new(ErrorCode::NotFound, "id is not that of a payload that waits; each is taken once"))
+}

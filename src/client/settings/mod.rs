@@ -1,0 +1,76 @@
+//! The account's stored choices.
+
+use serde::{Deserialize, Serialize};
+
+use super::Account;
+use crate::{
+    error::Result,
+    record::{params, record},
+    store::Store,
+    wire::link::url::{RelayUrl, pasted},
+};
+
+const SETTING: &[&[u8]] = &[b"settings"];
+
+record! {
+    /// The account's settings. They are stored.
+    pub struct Settings {
+        /// Whether `messages.markRead` tells the sender.
+        read_receipts: bool,
+        /// Whether `messages.typing` tells the contact.
+        typing: bool,
+        /// Ixian's offline push service, if this account uses one.
+        ixian_push_url: Option<String>,
+    }
+}
+
+params! {
+    /// Settings to change. What is left out stays as it is.
+    pub struct SettingsParams {
+        /// Whether `messages.markRead` tells the sender. It does at first.
+        read_receipts: Option<bool> = None,
+        /// Whether `messages.typing` tells the contact. It does at first.
+        typing: Option<bool> = None,
+        /// The base URL of Ixian's offline push service, or an empty text for none, as it is at first.
+        ixian_push_url: Option<String> = None,
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Stored {
+    pub hides_reading: bool,
+    pub hides_typing: bool,
+    pub ixian_push_url: Option<String>,
+}
+
+impl Stored {
+    pub fn load(store: &Store) -> Result<Self> {
+        store.setting(SETTING).map(Option::unwrap_or_default)
+    }
+
+    pub fn push_service(&self) -> Option<RelayUrl> {
+        RelayUrl::parse_push(self.ixian_push_url.as_ref()?).ok()
+    }
+}
+
+pub(crate) fn get(account: &mut Account) -> Result<Settings> {
+    let Stored { hides_reading, hides_typing, ixian_push_url } = account.settings.clone();
+    Ok(Settings { read_receipts: !hides_reading, typing: !hides_typing, ixian_push_url })
+}
+
+pub(crate) fn set(account: &mut Account, params: SettingsParams) -> Result<Settings> {
+    let present = account.settings.clone();
+    let ixian_push_url = match params.ixian_push_url.as_deref().map(pasted) {
+        None => present.ixian_push_url,
+        Some("") => None,
+        Some(url) => {
+            RelayUrl::parse_push(url).map(|_| Some(url.into())).map_err(|failure| failure.at("ixianPushUrl"))?
+        }
+    };
+    let hides_reading = params.read_receipts.map_or(present.hides_reading, |shows| !shows);
+    let hides_typing = params.typing.map_or(present.hides_typing, |shows| !shows);
+    let changed = Stored { hides_reading, hides_typing, ixian_push_url };
+    account.store.put_setting(SETTING, &changed)?;
+    account.adopt_settings(changed);
+    get(account)
+}
