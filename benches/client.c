@@ -5,11 +5,15 @@
  *   listen <handle>                    "<now>"; from then on it accepts requests and checks each text
  *   expect <count>                     "<now>", and again when the last of that many more texts has arrived
  *   send <handle> <address> <count>    "<start>", once all are accepted; one text is a blocking call
+ *   stream <handle> <address> <µs>     "<now>"; a thread sends live app data with this pause, each frame with its time
+ *   hush                               "<now> <frames sent>", once that thread has ended
+ *   delays                             "<now> <ns>…": how long each frame since the last time took to get here
  */
 
 #define _POSIX_C_SOURCE 200809L
 
 #include <inttypes.h>
+#include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -19,11 +23,19 @@
 
 #include "hushwire.h"
 
-enum { IN_FLIGHT = 256, TEXT_BYTES = 256, NUMBER_DIGITS = 10 };
+enum { IN_FLIGHT = 256, TEXT_BYTES = 256, NUMBER_DIGITS = 10, FRAME_CHARACTERS = 128, FRAMES = 100000 };
 
 static sem_t slots;
 static uint64_t client, sent, received;
-static _Atomic uint64_t expected;
+static _Atomic uint64_t expected, frames_heard;
+static uint64_t delays[FRAMES];
+
+static struct {
+    pthread_t thread;
+    uint64_t handle, pause_us, frames;
+    char address[80];
+    atomic_bool runs;
+} stream;
 
 static uint64_t now(void) {
     struct timespec time;
@@ -51,7 +63,12 @@ static void make_text(uint64_t number, char text[TEXT_BYTES + 1]) {
 static void on_event(void *unused, const char *json) {
     (void)unused;
     char text[TEXT_BYTES + 1], address[80], params[128];
-    if (strstr(json, "\"type\":\"message.received\"")) {
+    const char *data = strstr(json, "\"type\":\"app.data\"") ? strstr(json, "\"data\":\"") : NULL;
+    if (data) {
+        require(frames_heard < FRAMES, "too many live frames");
+        delays[frames_heard] = now() - strtoull(data + strlen("\"data\":\""), NULL, 10);
+        frames_heard++;
+    } else if (strstr(json, "\"type\":\"message.received\"")) {
         make_text(received++, text);
         require(strstr(json, text) != NULL, "a text was lost, repeated, changed or out of order");
         if (received == expected) {
@@ -94,6 +111,21 @@ static void send_texts(uint64_t handle, const char *address, uint64_t count) {
     printf("%" PRIu64 "\n", start);
 }
 
+/* Decimal digits are base64 too, so a frame is its time with zeros in front. */
+static void *send_frames(void *unused) {
+    char params[512];
+    const struct timespec pause = {.tv_nsec = (long)stream.pause_us * 1000};
+    for (stream.frames = 0; stream.runs; stream.frames++) {
+        snprintf(params, sizeof params, "{\"contact\":\"%s\",\"app\":\"bench\",\"data\":\"%0*" PRIu64 "\"}", stream.address,
+                 FRAME_CHARACTERS, now());
+        char *reply = hushwire_call(stream.handle, "apps.sendData", params);
+        require(strstr(reply, "\"sent\":true") != NULL, reply);
+        hushwire_string_free(reply);
+        nanosleep(&pause, NULL);
+    }
+    return unused;
+}
+
 int main(void) {
     char line[4096], word[80];
     uint64_t handle, count;
@@ -112,6 +144,20 @@ int main(void) {
         } else if (sscanf(line, "expect %" SCNu64, &count) == 1) {
             expected += count;
             printf("%" PRIu64 "\n", now());
+        } else if (sscanf(line, "stream %" SCNu64 " %79s %" SCNu64, &stream.handle, stream.address, &stream.pause_us) == 3) {
+            stream.runs = 1;
+            require(pthread_create(&stream.thread, NULL, send_frames, NULL) == 0, "cannot start a thread");
+            printf("%" PRIu64 "\n", now());
+        } else if (strcmp(line, "hush\n") == 0) {
+            stream.runs = 0;
+            pthread_join(stream.thread, NULL);
+            printf("%" PRIu64 " %" PRIu64 "\n", now(), stream.frames);
+        } else if (strcmp(line, "delays\n") == 0) {
+            printf("%" PRIu64, now());
+            for (uint64_t i = 0, heard = atomic_exchange(&frames_heard, 0); i < heard; i++) {
+                printf(" %" PRIu64, delays[i]);
+            }
+            printf("\n");
         } else {
             require(sscanf(line, "send %" SCNu64 " %79s %" SCNu64, &handle, word, &count) == 3, line);
             send_texts(handle, word, count);

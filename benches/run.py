@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from harness import MIB, REST_S, require
 
 BURST_TARGET = 60  # the floor's synced rows per second may be this many times our rate
 LATENCY_TARGET = 4  # our median may be this many times one hop plus three synced commits
+LIVE_TARGET_MS = 1  # for live data at rest, at the median
+LIVE_BUSY_TARGET_MS = 5  # and beside a burst of chat, at the 99th percentile
 
 
 class Process:
@@ -53,6 +56,7 @@ class Client(Process):
         self.handle = 0
         self.handle = self.call(method, **params)["handle"]
         self.open_ms = (self.ended - self.started) / 1e6
+        self.address: str = self.call("identity.get")["address"]
 
     def call(self, method: str, **params: object) -> Any:
         started, ended, reply = self.ask(f"call {self.handle} {method} {json.dumps(params)}").split(" ", 2)
@@ -67,6 +71,27 @@ def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple
     sender.tell(f"send {sender.handle} {address} {count}")
     end = int(receiver.read())  # first, so that this process sleeps while the texts travel
     return int(sender.read()), end
+
+
+def exchange(ann: Client, ben: Client, count: int) -> None:
+    """A burst in each direction at once."""
+    for client in ann, ben:
+        client.ask(f"expect {count}")
+    for sender, receiver in (ann, ben), (ben, ann):
+        sender.tell(f"send {sender.handle} {receiver.address} {count}")
+    for client in ann, ben, ann, ben:
+        client.read()
+
+
+def live_delays(sender: Client, receiver: Client, pause_ms: int, meanwhile: Callable[[], None]) -> list[float]:
+    """From the start of each `apps.sendData` to the receiver's event, in milliseconds."""
+    sender.ask(f"stream {sender.handle} {receiver.address} {pause_ms * 1000}")
+    meanwhile()
+    sent = int(sender.ask("hush").split()[1])
+    time.sleep(0.5)
+    delays = [int(delay) / 1e6 for delay in receiver.ask("delays").split()[1:]]
+    require(len(delays) == sent, f"{len(delays)} of {sent} live frames arrived")
+    return delays
 
 
 def time_open(program: Path, **params: object) -> float:
@@ -113,6 +138,20 @@ def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
     figures["client_rss_mib"] = ben.rss_mib()
     figures["burst_messages"] = burst
 
+    ann.ask(f"listen {ann.handle}")
+    ann.call("apps.request", contact=ben.address, app="bench")
+    while not ben.call("apps.list")["sessions"]:
+        time.sleep(0.01)
+    ben.call("apps.accept", contact=ann.address, app="bench")
+    time.sleep(1)
+    for name, pause_ms, meanwhile in [
+        ("live", 20, lambda: time.sleep(1 if quick else 4)),
+        ("live_busy", 2, lambda: exchange(ann, ben, burst // 2)),
+    ]:
+        delays = live_delays(ann, ben, pause_ms, meanwhile)
+        figures |= {f"{name}_p{percent}_ms": harness.percentile(delays, percent) for percent in (50, 99)}
+        figures[f"{name}_frames"] = len(delays)
+
     ben.call("handle.close")
     figures["open_ms"] = time_open(program, dataDir=str(root / "b"), key=key)
     ann.call("client.changePassword", key=key, newPassword="benchmark")
@@ -144,6 +183,12 @@ def main() -> None:
     latency = figures["latency_p50_ms"] / (floor["hop_p50_ms"] + 3 * floor["commit_full_p50_ms"])
     print(f"burst:   1/{burst:.1f} of the floor's synced rows per second (target: 1/{BURST_TARGET} or more)")
     print(f"latency: {latency:.2f} times one hop plus three synced commits (target: {LATENCY_TARGET} or less)")
+    for name, key, target in (
+        ("median", "live_p50_ms", LIVE_TARGET_MS),
+        ("busy p99", "live_busy_p99_ms", LIVE_BUSY_TARGET_MS),
+    ):
+        hops = figures[key] / floor["hop_p50_ms"]
+        print(f"live:    {name} {figures[key]:.2f} ms, {hops:.1f} times one hop (target: under {target} ms)")
 
 
 if __name__ == "__main__":

@@ -103,6 +103,9 @@ pub(crate) const IXIAN_LEAD: Duration = Duration::from_secs(24 * 3600);
 /// Links to a relay's Ixian side, which anyone can open. A client holds two.
 #[cfg(feature = "relay")]
 pub(crate) const IXIAN_LINKS: usize = 10_000;
+/// The same from one IP address other than this machine's. A carrier puts many phones behind one.
+#[cfg(feature = "relay")]
+pub(crate) const IXIAN_LINKS_PER_SOURCE: usize = 250;
 
 /// Under the idle time-outs of mobile carriers' gateways.
 pub(crate) const DEFAULT_KEEP_ALIVE: Duration = Duration::from_secs(30);

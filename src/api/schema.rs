@@ -19,6 +19,16 @@ impl Builder {
     /// `handle` says what the method is called on.
     fn method<Params: JsonSchema, Output: JsonSchema + 'static>(&mut self, name: &str, handle: &str, doc: &[&str]) {
         let record = Params::json_schema(&mut self.generator).to_value();
+        let result = if is_nothing::<Output>() {
+            self.generator.subschema_for::<Empty>()
+        } else {
+            self.generator.subschema_for::<Output>()
+        };
+        self.push(name, handle, doc, &record, &result);
+    }
+
+    /// Not generic, or the library would hold a copy of it for each method.
+    fn push(&mut self, name: &str, handle: &str, doc: &[&str], record: &Value, result: &schemars::Schema) {
         let is_required = |name: &str| {
             record["required"].as_array().is_some_and(|names| names.iter().any(|required| required == name))
         };
@@ -31,11 +41,6 @@ impl Builder {
         // OpenRPC wants the required ones first.
         params.sort_by_key(|param| param["required"] != true);
 
-        let result = if is_nothing::<Output>() {
-            self.generator.subschema_for::<Empty>()
-        } else {
-            self.generator.subschema_for::<Output>()
-        };
         self.methods.push(json!({
             "name": name,
             "description": doc.iter().map(|line| line.trim()).collect::<Vec<_>>().join(" "),

@@ -163,7 +163,8 @@ impl Account {
 
         // Only a commit that nobody is told of, such as a relay's receipt, goes without a sync.
         let wrote = self.store.changes() != changes;
-        if (self.follower.has_frames() || (wrote && !answers.is_empty()))
+        let is_news = self.events.iter().any(|event| !matches!(event, Event::MessageStatus { .. }));
+        if (self.follower.has_frames() || (wrote && (is_news || !answers.is_empty())))
             && let Err(failure) = self.store.sync()
         {
             tracing::error!("holding back frames: {failure}");

@@ -68,6 +68,8 @@ pub struct World {
     pub passed: Vec<Pass>,
     /// Every envelope that was passed between users.
     pub live_wire: Vec<(Who, Vec<u8>)>,
+    /// The place among those of one that does not arrive.
+    pub loses: Option<usize>,
     pub mailboxes: HashMap<Address, Vec<(u64, Vec<u8>)>>,
     /// Every envelope that was deposited, with its sender.
     pub wire: Vec<(Who, Vec<u8>)>,
@@ -108,6 +110,7 @@ impl World {
             serves_ixian,
             passed: Vec::new(),
             live_wire: Vec::new(),
+            loses: None,
             mailboxes: HashMap::new(),
             wire: Vec::new(),
             last_number: 0,
@@ -206,8 +209,10 @@ impl World {
             Command::Send(id, _) | Command::Pass(id, _) if user.link != Some(id) => {}
             Command::Pass(_, pass) => match self.users.iter().position(|user| user.address == pass.to) {
                 Some(to) => {
-                    self.live_wire.push((who, pass.envelope.clone()));
-                    self.pass(to, pass.envelope, None);
+                    if self.loses != Some(self.live_wire.len()) {
+                        self.pass(to, pass.envelope.clone(), None);
+                    }
+                    self.live_wire.push((who, pass.envelope));
                 }
                 None => self.passed.push(pass),
             },
@@ -241,12 +246,8 @@ impl World {
 
     /// It is lost if the user has no link.
     pub fn pass(&mut self, to: Who, envelope: Vec<u8>, direct: Option<Address>) {
-        self.report(to, LinkEvent::Live { envelope, direct });
-    }
-
-    pub fn report(&mut self, to: Who, event: LinkEvent) {
         let user = &mut self.users[to];
-        user.inbox.extend(user.link.map(|link| Input::Link(link, event)));
+        user.inbox.extend(user.link.map(|link| Input::Link(link, LinkEvent::Live { envelope, direct })));
     }
 
     fn put(&mut self, to: Address, envelope: Vec<u8>) {

@@ -4,9 +4,10 @@
 use std::time::Duration;
 
 use base64::{Engine as _, engine::general_purpose::STANDARD as BASE64};
-use http_body_util::{BodyExt, Full, Limited};
+use http_body_util::{BodyExt, Full};
 use hyper::{Request, header};
 use hyper_util::rt::TokioIo;
+use serde_json::Value;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     time::{Instant, sleep_until, timeout},
@@ -29,8 +30,8 @@ use crate::{
 
 /// As often as Spixi asks.
 const POLL: Duration = Duration::from_secs(60);
-/// The service has no pages, so this is a whole mailbox, in base64.
-const ANSWER_BYTES: usize = 32 << 20;
+/// The service has no pages, and anyone can fill a mailbox. What lies beyond this comes with the next fetch.
+const ANSWER_BYTES: usize = 16 << 20;
 const ANSWER_TIME: Duration = Duration::from_secs(120);
 /// A request is tried again after a correction of the nonce, and after a new registration.
 const ATTEMPTS: usize = 4;
@@ -104,20 +105,24 @@ impl Service<'_> {
 
     /// Each entry's id, and its envelope unless that is unreadable.
     async fn fetch(&mut self) -> Result<Vec<(String, Option<Vec<u8>>)>> {
-        let answer = self.authorised("fetch.php", ("tag", &self.node.address.to_string())).await?;
-        let entries: Option<Vec<(serde_json::Value, String, Option<String>)>> = serde_json::from_str(&answer)
+        let mut answer = self.authorised("fetch.php", ("tag", &self.node.address.to_string())).await?;
+        // No id or base64 holds a bracket, so one that was cut short can be closed behind its last whole entry.
+        if let Some(end) = answer.rfind("],").filter(|_| answer.len() >= ANSWER_BYTES) {
+            answer.replace_range(end + 1.., "]");
+        }
+        let entries: Option<Vec<Value>> = serde_json::from_str(&answer)
             .map_err(|_| Error::network("the push service's answer is no list of messages; check its URL"))?;
-        let read = |data: &str, key: Option<&str>| {
-            let bytes = BASE64.decode(data).ok()?;
-            match BASE64.decode(key.unwrap_or_default()) {
+        let envelope = |entry: &Value| {
+            let bytes = BASE64.decode(entry[1].as_str()?).ok()?;
+            match BASE64.decode(entry[2].as_str().unwrap_or_default()) {
                 Ok(key) if !key.is_empty() => {
                     Some(EnvelopeTail::vouch(&StreamMessage::decode(&bytes).ok()?, bytes, &key))
                 }
                 _ => Some(bytes),
             }
         };
-        let name = |id: serde_json::Value| id.as_str().map_or_else(|| id.to_string(), str::to_owned);
-        Ok(entries.into_iter().flatten().map(|(id, data, key)| (name(id), read(&data, key.as_deref()))).collect())
+        let id = |entry: &Value| entry[0].as_str().map_or_else(|| entry[0].to_string(), str::to_owned);
+        Ok(entries.iter().flatten().map(|entry| (id(entry), envelope(entry))).collect())
     }
 
     fn next_nonce(&mut self) -> String {
@@ -199,8 +204,13 @@ async fn exchange(
         if !response.status().is_success() {
             return Err(failed(&response.status()));
         }
-        let body = Limited::new(response.into_body(), ANSWER_BYTES).collect().await.map_err(|cause| failed(&cause))?;
-        Ok(String::from_utf8_lossy(&body.to_bytes()).trim().to_owned())
+        let (mut body, mut bytes) = (response.into_body(), Vec::new());
+        while bytes.len() < ANSWER_BYTES
+            && let Some(frame) = body.frame().await
+        {
+            bytes.extend(frame.map_err(|cause| failed(&cause))?.into_data().unwrap_or_default());
+        }
+        Ok(String::from_utf8_lossy(&bytes).trim().to_owned())
     };
     // A fault of the connection shows in the response.
     let drive = async {

@@ -27,17 +27,17 @@ use crate::{
     },
 };
 
-const TOKEN_KEY: Key = Key([9; 32]);
+pub(super) const TOKEN_KEY: Key = Key([9; 32]);
 
-async fn start(dir: &Path, params: RelayParams) -> Relay {
+pub(super) async fn start(dir: &Path, params: RelayParams) -> Relay {
     super::start(RelayParams { data_dir: dir.to_str().unwrap().into(), ..params }).await.unwrap()
 }
 
-fn identity(who: usize) -> PrivateKey {
+pub(super) fn identity(who: usize) -> PrivateKey {
     PrivateKey::parse(&testing::private_key(who)).unwrap()
 }
 
-fn address(who: usize) -> Address {
+pub(super) fn address(who: usize) -> Address {
     identity(who).public().address().unwrap()
 }
 
@@ -57,7 +57,7 @@ async fn connect(relay: &Relay) -> TlsStream<Socket> {
     tls::connect(&url, Socket::new(TcpStream::connect(url.authority()).await.unwrap()).unwrap()).await.unwrap()
 }
 
-struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsStream<Socket>>);
+pub(super) struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsStream<Socket>>);
 
 impl Link {
     async fn dial(relay: &Relay, login: Option<Credentials>) -> crate::Result<Self> {
@@ -65,12 +65,12 @@ impl Link {
         hushwire::open(&dial).await.map(|opened| Self(opened.reader, opened.writer))
     }
 
-    async fn guest(relay: &Relay) -> Self {
+    pub(super) async fn guest(relay: &Relay) -> Self {
         Self::dial(relay, None).await.unwrap()
     }
 
     /// Logs in as the user 0, and returns the first mail.
-    async fn follow(relay: &Relay, after: Option<Position>) -> (Self, Mail) {
+    pub(super) async fn follow(relay: &Relay, after: Option<Position>) -> (Self, Mail) {
         let mut link = Self::dial(relay, Some(credentials(0))).await.unwrap();
         link.send(ClientFrame::Follow { after }).await;
         let mail = link.mail().await;
@@ -83,11 +83,11 @@ impl Link {
         Self(FrameReader::new(reader), writer)
     }
 
-    async fn send(&mut self, frame: impl serde::Serialize) {
+    pub(super) async fn send(&mut self, frame: impl serde::Serialize) {
         framing::write(&mut self.1, &[frame]).await.unwrap();
     }
 
-    async fn next(&mut self) -> RelayFrame {
+    pub(super) async fn next(&mut self) -> RelayFrame {
         tokio::time::timeout(Duration::from_secs(30), self.0.next(FRAME_BYTES)).await.unwrap().unwrap()
     }
 
@@ -107,7 +107,7 @@ impl Link {
 
     /// Returns once the relay has dealt with all that was sent before. It may answer a ping ahead of
     /// frames that came with it, but not of those that came before.
-    async fn flush(&mut self) {
+    pub(super) async fn flush(&mut self) {
         for _ in 0..2 {
             self.send(ClientFrame::Ping).await;
             while self.next().await != RelayFrame::Pong {}
@@ -115,7 +115,12 @@ impl Link {
     }
 
     /// Deposits for the user 0.
-    async fn deposit(&mut self, token: Option<Token>, resume: bool, envelopes: &[&[u8]]) -> (usize, Option<Refusal>) {
+    pub(super) async fn deposit(
+        &mut self,
+        token: Option<Token>,
+        resume: bool,
+        envelopes: &[&[u8]],
+    ) -> (usize, Option<Refusal>) {
         let envelopes = envelopes.iter().map(|bytes| Parcel { bytes: bytes.to_vec().into(), wake: true }).collect();
         self.send(ClientFrame::Deposit(Deposit { id: 5, to: address(0), token, resume, envelopes })).await;
         let receipt = loop {

@@ -15,11 +15,10 @@ CHAT, NICK, ACK, ACCEPT_BOT, GET_MESSAGES, GET_KEY, KEY, ACTION = 0, 2, 9, 19, 2
 DELETE, REACTION, LEAVE, LEFT, REQUEST = 33, 34, 37, 38, 40
 
 
-def envelope(sender, recipient, code, data, channel=0, signer=None):
-    message = Stream(
+def envelope(sender, recipient, code, data, channel):
+    return Stream(
         0, os.urandom(16), 1, 0, sender, recipient, pack("i32 b32 i32", code, data, channel), int(time.time())
     )
-    return message._replace(signature=signer.sign(message.signed(message.data))) if signer else message
 
 
 class Bot:
@@ -44,7 +43,8 @@ class Bot:
     def post(self, member, code, data, channel=1, signer=None):
         """A member, who is not connected, says something."""
         self.keys[member.address] = member.key
-        message = envelope(member.address, self.identity.address, code, data, channel, signer or member)
+        message = envelope(member.address, self.identity.address, code, data, channel)
+        message = message._replace(signature=(signer or member).sign(message.signed(message.data)))
         with self.lock:
             self._keep(message, code, channel)
         return message.id

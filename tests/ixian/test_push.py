@@ -47,7 +47,9 @@ def test_mail_for_and_from_a_peer_who_is_away(account, peer, stand_in, service):
             1, os.urandom(16), 2, crypto.SPIXI2, *route, pack("i32 b32 i32", code, data, 0), int(time.time())
         )
         service.put(ann.address, crypto.seal(message, None, b"", keys).encode())
-    service.put(ann.address, b"junk")
+    for junk in [b"junk", *[bytes(1 << 20)] * 14]:
+        service.put(ann.address, junk)
+    service.mail["odd"] = {"tag": ann.address, "data": None, "pk": 5}
     service.auth_keys.clear()
     assert ann.network.fetch(PATIENCE_MS).received == 1
     assert [(m.text, m.status.value) for m in ann.messages.list().messages] == [

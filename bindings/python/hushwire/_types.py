@@ -1483,7 +1483,7 @@ class MessageUpdatedEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class MessageUndecryptableEvent(Event):
-    """An envelope did not open: it was forged, or one side is a restored copy. A new session starts by itself, and the sender then sends again what was not acknowledged."""
+    """An envelope did not open: it was forged, or one side is a restored copy. A new session starts by itself, and the sender then sends again what was not acknowledged. From an Ixian peer it can also be a text from before the request was accepted, which is lost."""
 
     conversation: str
     """The conversation that it claimed to belong to."""

@@ -6,6 +6,8 @@ pub(super) mod live;
 pub(crate) mod ops;
 pub(super) mod rules;
 mod sql;
+#[cfg(test)]
+mod tests;
 
 use crate::record::{Bytes, choice, params, record};
 

@@ -105,7 +105,8 @@ pub enum Event {
         message: Message,
     },
     /// An envelope did not open: it was forged, or one side is a restored copy. A new session starts
-    /// by itself, and the sender then sends again what was not acknowledged.
+    /// by itself, and the sender then sends again what was not acknowledged. From an Ixian peer it can
+    /// also be a text from before the request was accepted, which is lost.
     #[serde(rename = "message.undecryptable")]
     MessageUndecryptable {
         /// The conversation that it claimed to belong to.

@@ -3,6 +3,8 @@
 pub(crate) mod ops;
 pub(super) mod rules;
 mod sql;
+#[cfg(test)]
+mod tests;
 
 use crate::record::{Bytes, params, record};
 

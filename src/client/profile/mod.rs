@@ -2,6 +2,8 @@
 
 pub(crate) mod ops;
 pub(super) mod rules;
+#[cfg(test)]
+mod tests;
 
 use crate::record::{Bytes, params, record};
 

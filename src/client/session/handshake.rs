@@ -8,7 +8,7 @@ use vodozemac::{
     olm::{self, AccountPickle, OlmMessage, PreKeyMessage, SessionConfig},
 };
 
-use super::{Context, Notice, Peer, line::LiveKeys, ratchet::Session, sql};
+use super::{Context, Dialect, Notice, Peer, line::LiveKeys, ratchet::Session, sql};
 use crate::{
     crypto::{exchange, random, rsa::PublicKey, seal::Key, spixi::SessionKeys},
     error::{Error, Result},
@@ -103,6 +103,9 @@ impl Peer {
         let envelope: Bytes =
             self.handshake_message(REQUEST_ID, code::REQUEST, &data, cx)?.signed(cx.keys.rsa()?)?.encode().into();
         self.post_step(&envelope, cx)?;
+        if let Dialect::Ixian(ixian) = &mut self.dialect {
+            ixian.start_over();
+        }
         (self.request, self.needs_healing) = (Some(OwnRequest { id, envelope, has_arrived: false }), false);
         Ok(())
     }

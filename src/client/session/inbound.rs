@@ -55,6 +55,9 @@ pub(in crate::client) fn receive(account: &mut Account, bytes: &[u8], origin: &O
             check_canonical(&envelope, bytes)?;
             account.change_peer(&envelope.sender, |peer, cx| peer.on_message(&envelope, cx))
         }
+        (Encryption::Spixi1, Some(Standing::Approved)) if is_ixian => {
+            account.change_peer(&envelope.sender, |peer, cx| peer.on_spixi1(cx))
+        }
         (Encryption::Spixi2, None) => forgotten_contact(account, &envelope),
         _ => dropped("the sender is not a contact, or the encryption is not allowed"),
     }

@@ -182,7 +182,8 @@ pub(super) fn clear_parcels(store: &Store, peer: &mut Peer) -> Result<()> {
 
 /// Something from a peer that must count only once. It is remembered across sessions, and after
 /// the contact is removed.
-pub(super) struct Sighting(Tag);
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Sighting(#[serde(with = "serde_bytes")] Tag);
 
 impl Sighting {
     pub fn new(store: &Store, sender: &Address, what: &[u8]) -> Self {

@@ -23,7 +23,8 @@ use crate::{
     },
 };
 
-/// Relays in a sector, and how many of them we tell or ask at once. These are Ixian's numbers.
+/// Relays in a sector, and how many of them we ask at once. We tell all of our own, since they do not
+/// tell one another and Ixian asks only one or two.
 const SECTOR_RELAYS: usize = 6;
 const RELAYS_AT_ONCE: usize = 3;
 /// How long a sector or a presence is used before it is asked for again.
@@ -76,7 +77,8 @@ pub(super) struct Mesh<'a, R> {
 
 impl<'a, R: Report> Mesh<'a, R> {
     pub fn new(node: Node, seed: SocketAddrV4, timing: Timing, notes: Notes, report: &'a R) -> Self {
-        let mut mesh = Self {
+        let searches = [(node.address, Search::default())].into();
+        Self {
             node,
             seed,
             timing,
@@ -85,14 +87,12 @@ impl<'a, R: Report> Mesh<'a, R> {
             arriving: Allowance::default(),
             connections: HashMap::new(),
             failed: HashMap::new(),
-            searches: HashMap::new(),
+            searches,
             awaited: Vec::new(),
             primary: None,
             own: None,
             starting: Some((Instant::now(), None)),
-        };
-        mesh.ask_sector(mesh.node.address);
-        mesh
+        }
     }
 
     pub async fn close(self) {
@@ -137,13 +137,11 @@ impl<'a, R: Report> Mesh<'a, R> {
         self.send(self.seed, &Frame::GetSector { prefix: address.sector_prefix(), wanted: SECTOR_RELAYS as u64 });
     }
 
-    /// The primary relay, and the first few of an address's sector.
+    /// The primary relay, and our own sector or the first few of another's.
     fn keepers(&self, address: &Address) -> Vec<SocketAddrV4> {
         let sector = self.searches.get(address).into_iter().flat_map(|search| &search.sector).copied();
-        self.primary
-            .into_iter()
-            .chain(sector.take(RELAYS_AT_ONCE).filter(|&place| Some(place) != self.primary))
-            .collect()
+        let count = if *address == self.node.address { SECTOR_RELAYS } else { RELAYS_AT_ONCE };
+        self.primary.into_iter().chain(sector.take(count).filter(|&place| Some(place) != self.primary)).collect()
     }
 
     fn ask_presence(&mut self, address: Address) {
@@ -173,8 +171,21 @@ impl<'a, R: Report> Mesh<'a, R> {
         {
             let node = self.node.clone();
             let keep_alive = runtime::blocking(move || KeepAlive::signed(&node, &host, unix_seconds())).await?;
-            self.own = Some((Instant::now(), keep_alive));
+            let is_first = self.own.replace((Instant::now(), keep_alive)).is_none();
             self.keepers(&own).into_iter().for_each(|place| self.publish(place));
+            if !is_first {
+                self.ask_sector(own);
+            }
+        }
+        // S2 often leaves the first question about a sector unanswered. A bot is not asked twice.
+        let is_bot = self.remote(self.seed).is_some_and(|seed| seed.node_type == CLIENT);
+        if let Some(search) = self.searches.get_mut(&own).filter(|search| search.sector.is_empty() && !is_bot)
+            && is_older(
+                search.asked_at,
+                if search.sector_at.is_some() && self.primary.is_some() { RENEWAL } else { ASK_AGAIN },
+            )
+        {
+            search.asked_at = Some(Instant::now());
             self.ask_sector(own);
         }
         self.tend_start()?;
@@ -200,12 +211,8 @@ impl<'a, R: Report> Mesh<'a, R> {
         }
         if self.own.is_some() && is_older(asked_at, BUSY_REST) {
             self.ask_presence(self.node.address);
-        } else if self.primary.is_none() && is_older(asked_at.or(Some(since)), ASK_AGAIN) {
-            self.ask_sector(self.node.address);
-        } else {
-            return Ok(());
+            self.starting = Some((since, Some(Instant::now())));
         }
-        self.starting = Some((since, Some(Instant::now())));
         Ok(())
     }
 

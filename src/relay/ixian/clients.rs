@@ -1,7 +1,7 @@
 //! The Ixian clients that have proved their addresses, and the way to each.
 
 use std::{
-    collections::{BTreeSet, HashMap, HashSet},
+    collections::{BTreeSet, HashMap, HashSet, VecDeque},
     net::IpAddr,
     sync::Arc,
 };
@@ -12,15 +12,15 @@ use tokio::sync::mpsc;
 use crate::{
     crypto::{address::Address, hash},
     wire::{
-        ixian::{frame::Frame, hello::Hello, presence::KeepAlive},
+        ixian::{frame::Frame, hello::Hello, presence::KeepAlive, stream::StreamMessage},
         link::allowance::{Allowance, Metered},
     },
 };
 
 /// How many seconds a hello's time may be from ours.
 const HELLO_SKEW: u64 = 300;
-/// Copies of one envelope at most.
-const SOURCES: usize = 4;
+/// Envelopes to one address that are known again when they are resent.
+const RECENT: usize = 256;
 
 /// One link.
 pub(super) struct Client {
@@ -46,9 +46,15 @@ impl Client {
 }
 
 #[derive(Default)]
-pub(super) struct Clients {
+struct Links {
     /// Oldest first.
-    links: Mutex<HashMap<Address, Vec<Arc<Client>>>>,
+    clients: Vec<Arc<Client>>,
+    recent: VecDeque<[u8; 8]>,
+}
+
+#[derive(Default)]
+pub(super) struct Clients {
+    links: Mutex<HashMap<Address, Links>>,
     /// The hellos that have been used and are still young enough to be, by their time.
     hellos: Mutex<BTreeSet<(u64, [u8; 16])>>,
 }
@@ -67,13 +73,13 @@ impl Clients {
         let is_new =
             hello.time.abs_diff(now) <= HELLO_SKEW && hellos.insert((hello.time, hash::digest(&[&hello.signature])));
         is_new.then(|| {
-            self.links.lock().entry(address).or_default().push(client.clone());
+            self.links.lock().entry(address).or_default().clients.push(client.clone());
             Entered(self, address, client.clone())
         })
     }
 
     fn links(&self, address: &Address) -> Vec<Arc<Client>> {
-        self.links.lock().get(address).cloned().unwrap_or_default()
+        self.links.lock().get(address).map(|links| links.clients.clone()).unwrap_or_default()
     }
 
     /// The newest keep-alive that an address has sent, and its key.
@@ -82,18 +88,28 @@ impl Clients {
         self.links(address).into_iter().filter_map(of).max_by_key(|(keep_alive, _)| keep_alive.time)
     }
 
-    /// Returns whether anyone is there. A hello that was overheard at another relay passes here, so the
-    /// newest link from each IP address gets a copy, and a replay takes nothing away from the real client.
-    pub fn deliver(&self, to: &Address, envelope: Vec<u8>) -> bool {
-        let (frame, mut sources) = (Frame::Data(envelope).encode(), HashSet::new());
-        let links = self.links(to);
-        links
+    /// Returns whether anyone is there. A hello that was overheard at another relay passes here, so no link
+    /// may take an envelope away from another. A client holds several, so at first only the newest from each
+    /// IP address gets it. If it is resent, all do.
+    pub fn deliver(&self, envelope: &StreamMessage, bytes: Vec<u8>) -> bool {
+        let name = hash::digest(&[envelope.sender.as_bytes(), &envelope.id, &envelope.time.to_le_bytes()]);
+        let Some((is_resent, clients)) = self.links.lock().get_mut(&envelope.recipient).map(|links| {
+            let is_resent = links.recent.contains(&name);
+            if !is_resent && envelope.wants_ack {
+                links.recent.truncate(RECENT - 1);
+                links.recent.push_front(name);
+            }
+            (is_resent, links.clients.clone())
+        }) else {
+            return false;
+        };
+        let (frame, mut sources) = (Frame::Data(bytes).encode(), HashSet::new());
+        clients
             .iter()
             .rev()
-            .filter(|link| sources.insert(link.source))
-            .take(SOURCES)
+            .filter(|link| is_resent || sources.insert(link.source))
             .for_each(|link| link.send(frame.clone()));
-        !links.is_empty()
+        true
     }
 }
 
@@ -101,8 +117,8 @@ impl Drop for Entered<'_> {
     fn drop(&mut self) {
         let Self(clients, address, client) = self;
         let mut links = clients.links.lock();
-        links.entry(*address).or_default().retain(|link| !Arc::ptr_eq(link, client));
-        if links.get(address).is_some_and(Vec::is_empty) {
+        links.entry(*address).or_default().clients.retain(|link| !Arc::ptr_eq(link, client));
+        if links.get(address).is_some_and(|links| links.clients.is_empty()) {
             links.remove(address);
         }
     }

@@ -5,7 +5,7 @@ use std::{net::IpAddr, sync::Arc, time::Duration};
 use tokio::{
     io::ReadHalf,
     net::TcpStream,
-    time::{Instant, sleep_until, timeout},
+    time::{Instant, sleep_until, timeout, timeout_at},
 };
 
 use super::{
@@ -31,7 +31,7 @@ use crate::{
     },
 };
 
-/// As in Ixian.
+/// For the hello, as in Ixian, and again for its proof. A client that is cut off dials again, and signs anew.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
 /// A link is read at this many frames in this time at most, which is twice Ixian's pace.
 const PACE_FRAMES: u32 = 100;
@@ -52,7 +52,6 @@ struct Connection<'a> {
 
 /// `endpoint` is the number of the listener that accepted `socket`.
 pub(in crate::relay) async fn serve(side: &Side, logins: &Logins, endpoint: usize, socket: TcpStream) {
-    let Ok(_place) = side.room.try_acquire() else { return tracing::warn!("the Ixian side has too many links") };
     if let Err(failure) = talk(side, logins, endpoint, socket).await {
         tracing::debug!("an Ixian link ended: {failure}");
     }
@@ -61,6 +60,7 @@ pub(in crate::relay) async fn serve(side: &Side, logins: &Logins, endpoint: usiz
 async fn talk(side: &Side, logins: &Logins, endpoint: usize, socket: TcpStream) -> Result<()> {
     let gone = |cause| Error::network(format!("the socket is gone: {cause}"));
     let source: IpAddr = socket.peer_addr().map_err(gone)?.ip();
+    let _place = side.doors.enter(source).ok_or_else(|| Error::network("there are too many links"))?;
     let (reader, mut writer) = tokio::io::split(Socket::new(socket).map_err(gone)?);
     let mut receiver = Receiver::new(reader);
     let greeting = timeout(GREETING_TIMEOUT, first_hello(side, &mut receiver)).await;
@@ -118,11 +118,16 @@ impl Connection<'_> {
     }
 
     async fn answer(&mut self, receiver: &mut Receiver<ReadHalf<Socket>>) -> Result<()> {
+        let unproven = || Error::network("it has not proved its address");
+        let proof_due = Instant::now() + GREETING_TIMEOUT;
         loop {
             let started = Instant::now();
             for _ in 0..PACE_FRAMES {
-                let limit = if self.proven.is_some() { FRAME_BYTES } else { HELLO_FRAME_BYTES };
-                let (code, payload) = receiver.next(limit).await?;
+                let (code, payload) = match self.proven {
+                    Some(_) => receiver.next(FRAME_BYTES).await?,
+                    None if Instant::now() >= proof_due => return Err(unproven()),
+                    None => timeout_at(proof_due, receiver.next(HELLO_FRAME_BYTES)).await.map_err(|_| unproven())??,
+                };
                 match Frame::decode(code, payload).and_then(|frame| self.on_frame(frame)) {
                     Ok(true) => {}
                     Ok(false) => return Ok(()),
@@ -182,7 +187,7 @@ impl Connection<'_> {
         // A login is the stronger proof, so no Ixian link gets what is for an account that is here.
         if let Some(login) = self.logins.find(&envelope.recipient) {
             login.pass_from_ixian(EnvelopeTail::vouch(&envelope, bytes, self.key.as_bytes()));
-        } else if !self.side.clients.deliver(&envelope.recipient, bytes) {
+        } else if !self.side.clients.deliver(&envelope, bytes) {
             let (absent, now) = (envelope.recipient, unix_seconds());
             let error = StreamMessage::new(&random::<16>(), KIND_ERROR, absent, self.address, envelope.id, now);
             self.client.send(Frame::Data(StreamMessage { version: 0, ..error }.encode()).encode());

@@ -3,20 +3,20 @@
 
 mod clients;
 pub(super) mod connection;
+mod doors;
 #[cfg(test)]
 mod tests;
 
 use std::{net::SocketAddrV4, sync::Arc};
 
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use super::live::Login;
 use crate::{
     crypto::rsa::{DEFAULT_ADDRESS_VERSION, PrivateKey, PublicKey},
     error::Result,
-    limits::{IXIAN_LINKS, RSA_MIN_BITS},
+    limits::RSA_MIN_BITS,
     runtime::unix_seconds,
     wire::{
         ixian::{
@@ -28,6 +28,7 @@ use crate::{
     },
 };
 use clients::Clients;
+use doors::Doors;
 
 /// An endpoint signs a hello for whoever connects, and its key guards nothing else. So it is small.
 pub(super) fn new_key() -> Result<Vec<u8>> {
@@ -45,7 +46,7 @@ pub(super) struct Side {
     network: IxianNetwork,
     endpoints: Vec<Endpoint>,
     clients: Clients,
-    room: Semaphore,
+    doors: Doors,
 }
 
 impl Side {
@@ -57,7 +58,7 @@ impl Side {
             Ok(Endpoint { node, host, keep_alive: None.into() })
         };
         let endpoints = endpoints.map(endpoint).collect::<Result<_>>()?;
-        Ok(Self { network, endpoints, clients: Clients::default(), room: Semaphore::new(IXIAN_LINKS) })
+        Ok(Self { network, endpoints, clients: Clients::default(), doors: Doors::default() })
     }
 
     /// `None` if the relay does not listen for Ixian clients.
@@ -93,7 +94,7 @@ impl Side {
     pub fn pass(&self, from: &Login, bytes: Vec<u8>) {
         match StreamMessage::decode(&bytes) {
             Ok(envelope) if envelope.sender == from.address && envelope.kind != KIND_ERROR => {
-                self.clients.deliver(&envelope.recipient, bytes);
+                self.clients.deliver(&envelope, bytes);
             }
             _ => tracing::debug!("skipped an envelope for the Ixian side: it is malformed or not its sender's"),
         }

@@ -1,15 +1,21 @@
 //! Ixian's formats against what its reference implementation computed and sent.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use proptest::prelude::*;
 use serde_json::Value;
 
 use super::{
+    bot::{BotAction, BotInfo},
     codec::{Reader, Writer},
-    handshake::{Accept, Keys, Request},
-    spixi::{SpixiMessage, code},
+    frame::Frame,
+    handshake::{Accept, Keys},
+    network::IxianNetwork::{Mainnet, Regtest},
+    payload::Payload,
+    presence::Presence,
+    spixi::SpixiMessage,
     stream::{Encryption, StreamMessage},
+    transport::Receiver,
 };
 use crate::{
     crypto::{
@@ -56,6 +62,10 @@ fn the_spixi2_key_schedule_matches_the_reference() {
     }
 }
 
+fn records() -> Vec<Value> {
+    vector_file("s2/frames.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
 struct Recording {
     secrets: Value,
     parties: HashMap<Address, (String, PrivateKey)>,
@@ -73,16 +83,11 @@ impl Recording {
         };
         let parties = secrets["clients"].as_object().unwrap().iter().map(party).collect();
 
-        let records: Vec<Value> =
-            vector_file("s2/frames.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        let records = records();
         let frames = records.iter().filter(|record| record["name"] == "s2data").map(|record| {
             let record = record["same_as"].as_u64().map_or(record, |earlier| &records[earlier as usize]);
             let frame = unhex(&record["hex"]);
-            let (header, payload) = frame.split_at(12);
-            assert_eq!(
-                header[3..11],
-                [(payload.len() as u32).to_le_bytes(), crc32c::crc32c(payload).to_le_bytes()].concat()
-            );
+            let payload = &frame[12..];
             let envelope = StreamMessage::decode(payload).unwrap();
             assert_eq!(envelope.encode(), payload, "frame {}", record["seq"]);
             (record.clone(), envelope)
@@ -131,6 +136,7 @@ fn every_recorded_envelope_decodes_verifies_and_decrypts() {
     }
 
     assert_eq!(recording.frames.len(), 328);
+    let mut structured = BTreeSet::new();
     for (record, envelope) in &recording.frames {
         let (sender, recipient) = (&recording.parties[&envelope.sender], &recording.parties[&envelope.recipient]);
         let stream = &record["stream"];
@@ -175,12 +181,110 @@ fn every_recorded_envelope_decodes_verifies_and_decrypts() {
             SpixiMessage { code, data: &unhex(&expected["data"]), channel, tail: &unhex(&expected["tail"]) }
         );
         assert_eq!(message.encode(), plaintext);
-        match message.code {
-            code::REQUEST => assert_eq!(Request::decode(message.data).unwrap().encode(), message.data),
-            code::ACCEPT => assert_eq!(Accept::decode(message.data).unwrap().encode(), message.data),
-            code::KEYS => assert_eq!(Keys::decode(message.data).unwrap().encode(), message.data),
-            _ => {}
+        let payload = Payload::decode(message.code, message.data).unwrap();
+        assert_eq!(payload.encode(), message.data, "frame {}", record["seq"]);
+        if !matches!(payload, Payload::Bare(_)) {
+            structured.insert(message.code);
         }
+    }
+    assert_eq!(Vec::from_iter(structured), [10, 11, 12, 13, 21, 22, 28, 31, 34, 40, 41, 42, 44, 45, 49, 52]);
+}
+
+#[tokio::test]
+async fn every_recorded_frame_parses_verifies_and_encodes_to_the_same_bytes() {
+    let (records, secrets) = (records(), vectors("s2/keys.json"));
+    let parties = Recording::load().parties;
+    let (mut challenges, mut counts) = (HashMap::new(), BTreeMap::new());
+    let bytes =
+        |record: &Value| unhex(&record["same_as"].as_u64().map_or(record, |earlier| &records[earlier as usize])["hex"]);
+    // All of it in one stream, with the pings and the clock readings between the frames.
+    let stream: Vec<u8> = records.iter().flat_map(bytes).collect();
+    let mut receiver = Receiver::new(&stream[..]);
+
+    for record in records.iter().filter(|record| record["kind"] == "frame") {
+        let (code, payload) = receiver.next(1 << 20).await.unwrap();
+        let frame = Frame::decode(code, payload).unwrap();
+        let connection = record["conn"].to_string();
+        // The recording's stand-in for a chain node writes an absent proof of work shorter than Ixian does.
+        match (&frame, Frame::decode(code, frame.encode().split_off(12)).unwrap()) {
+            (Frame::Sector { relays, .. }, Frame::Sector { relays: again, .. })
+                if secrets["connections"][&connection]["server"] == "directory" =>
+            {
+                assert_eq!(*relays, again)
+            }
+            _ => assert!(frame.encode() == bytes(record), "frame {}", record["seq"]),
+        }
+
+        let now = secrets["started_unix"].as_u64().unwrap() + record["ms"].as_u64().unwrap() / 1000;
+        let is_valid = |presence: &Presence| {
+            [(Regtest, now), (Mainnet, now), (Regtest, now + 400)]
+                .map(|(network, now)| presence.newest(network, now).is_some())
+                == [true, false, false]
+        };
+        let sound = match &frame {
+            Frame::Hello { hello, challenge } => {
+                challenges.insert(connection, *challenge);
+                let host = if hello.port == 0 { "" } else { secrets["relay"]["host"].as_str().unwrap() };
+                hello.is_signed_by(&hello.claim().unwrap().1, Regtest, host, *challenge)
+            }
+            Frame::HelloData { hello, .. } => {
+                let host = secrets["connections"][&connection]["dialled"].as_str().unwrap();
+                hello.is_signed_by(&hello.claim().unwrap().1, Regtest, host, challenges[&connection])
+            }
+            Frame::KeepAlive(keep_alive) => {
+                is_valid(&Presence::new(keep_alive.clone(), parties[&keep_alive.address].1.public()))
+            }
+            Frame::Presence(presence) => {
+                let stranger =
+                    parties.values().find(|(_, key)| key.public().as_bytes() != presence.public_key).unwrap();
+                let mut adopted = presence.clone();
+                adopted.public_key = stranger.1.public().as_bytes().into();
+                is_valid(presence) && adopted.newest(Regtest, now).is_none()
+            }
+            Frame::Sector { relays, .. } => relays.iter().all(is_valid),
+            // Only those about the chain stay bytes.
+            Frame::Other { code, .. } => [30, 31, 40, 41, 49, 59].contains(code),
+            Frame::Bye { .. } | Frame::GetSector { .. } | Frame::Data(_) | Frame::GetPresence(_) => true,
+        };
+        assert!(sound, "frame {}", record["seq"]);
+        *counts.entry(code).or_insert(0) += 1;
+    }
+    assert_eq!((counts.len(), counts.values().sum::<usize>()), (15, 550));
+}
+
+#[test]
+fn payloads_that_were_not_recorded_have_ixians_layout() {
+    let info = BotInfo {
+        version: 1,
+        name: "n",
+        description: "d",
+        cost: "0",
+        settings_time: 2,
+        admin: true,
+        default_group: 3,
+        default_channel: 4,
+        rest: &[9],
+    };
+    for (code, hex, payload) in [
+        (7, "01000000 aa 01000000 bb", Payload::OldKeys { aes: &[0xAA], chacha: &[0xBB] }),
+        (14, "0102", Payload::Bare(&[1, 2])),
+        (17, "", Payload::Bare(&[])),
+        (
+            32,
+            "0100 1a000000 0100 016e 0164 0130 0200000000000000 01 03000000 04000000 09",
+            Payload::Bot(BotAction::Info(info)),
+        ),
+        (
+            32,
+            "0700 09000000 01000000 016e 0130 01",
+            Payload::Bot(BotAction::Group { index: 1, name: "n", cost: "0", admin: true }),
+        ),
+        (46, "0105 0106 00", Payload::TransactionSendRequest { amount: &[5], tag: &[6], note: &[] }),
+        (47, "0101 020203", Payload::TransactionSendResponse { request: &[1], instructions: &[2, 3] }),
+        (48, "0101 0102 00", Payload::TransactionSend { transaction: &[1], request: &[2], sender_key: &[] }),
+    ] {
+        let bytes = hex::decode(hex.replace(' ', "")).unwrap();
+        assert_eq!((&Payload::decode(code, &bytes).unwrap(), &payload.encode()), (&payload, &bytes));
     }
 }
 
@@ -201,5 +305,26 @@ proptest! {
         let mut reader = Reader(&written);
         prop_assert_eq!((reader.var()?, reader.bytes()?, reader.bytes32()?), (value >> shift, &bytes[..], &bytes[..]));
         prop_assert!(reader.0.is_empty());
+    }
+
+    #[test]
+    fn texts_round_trip(text in ".{0,300}") {
+        let written = Writer::default().text(&text).0;
+        prop_assert_eq!(Reader(&written).text()?, text);
+    }
+
+    /// Lengths and counts of every size, in front of few bytes.
+    #[test]
+    fn what_decodes_is_no_larger_than_what_came(
+        bytes in prop::collection::vec(prop::sample::select(vec![0u8, 0, 1, 2, 0x7F, 0x80, 0xFC, 0xFD, 0xFE, 0xFF]), 0..60),
+    ) {
+        for code in 0..60 {
+            if let Ok(payload) = Payload::decode(code.into(), &bytes) {
+                prop_assert!(payload.encode().len() <= bytes.len() + 1);
+            }
+            if let Ok(frame) = Frame::decode(code, bytes.clone()) {
+                prop_assert!(frame.encode().len() <= 2 * bytes.len() + 20);
+            }
+        }
     }
 }

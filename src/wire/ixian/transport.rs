@@ -28,6 +28,8 @@ const READ_BYTES: usize = 16 * 1024;
 const PING_AFTER: Duration = Duration::from_secs(4);
 /// Ixian pings every two.
 const DEAD_AFTER: Duration = Duration::from_secs(15);
+/// Enough for the largest frame at ten kilobytes a second.
+const STUCK_AFTER: Duration = Duration::from_secs(210);
 
 fn header_checksum(header: &[u8]) -> u8 {
     header.iter().fold(0x7F, |sum, byte| sum ^ byte)
@@ -116,11 +118,11 @@ pub(crate) async fn write_all(
     queue: &mut mpsc::UnboundedReceiver<Metered<Vec<u8>>>,
 ) -> Result<()> {
     loop {
-        match timeout(PING_AFTER, queue.recv()).await {
-            Ok(Some(frame)) => write_encoded(stream, &frame.value).await?,
-            Ok(None) => return Ok(()),
-            Err(_) => write_encoded(stream, &[PING]).await?,
-        }
+        let Some(frame) = timeout(PING_AFTER, queue.recv()).await.unwrap_or_else(|_| Some(vec![PING].into())) else {
+            return Ok(());
+        };
+        let written = timeout(STUCK_AFTER, write_encoded(stream, &frame.value)).await;
+        written.map_err(|_| Error::network("the other side does not read"))??;
     }
 }
 

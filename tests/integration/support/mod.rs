@@ -87,6 +87,7 @@ pub fn assert_error(error: &Value, code: &str, cause: &str) {
 pub struct Relay {
     pub handle: u64,
     pub url: String,
+    pub ixian_urls: Vec<String>,
     pub dir: TempDir,
 }
 
@@ -98,7 +99,17 @@ impl Relay {
     pub fn start_with(options: Value) -> Self {
         let dir = tempfile::tempdir().unwrap();
         let started = ok(0, "relay.start", with(json!({"dataDir": dir.path()}), options));
-        Self { handle: started["handle"].as_u64().unwrap(), url: started["url"].as_str().unwrap().into(), dir }
+        let ixian_urls = serde_json::from_value(started["ixianUrls"].clone()).unwrap();
+        Self {
+            handle: started["handle"].as_u64().unwrap(),
+            url: started["url"].as_str().unwrap().into(),
+            ixian_urls,
+            dir,
+        }
+    }
+
+    pub fn with_ixian_side(network: &str) -> Self {
+        Self::start_with(json!({"ixianListen": ["127.0.0.1:0", "127.0.0.1:0"], "ixianNetwork": network}))
     }
 
     pub fn stop(&self) {
@@ -106,7 +117,12 @@ impl Relay {
     }
 
     pub fn resume(&mut self) {
-        let started = ok(0, "relay.start", json!({"dataDir": self.dir.path(), "listen": authority(&self.url)}));
+        let ixian: Vec<_> = self.ixian_urls.iter().map(|url| authority(url)).collect();
+        let started = ok(
+            0,
+            "relay.start",
+            json!({"dataDir": self.dir.path(), "listen": authority(&self.url), "ixianListen": ixian, "ixianNetwork": "regtest"}),
+        );
         assert_eq!(started["url"], self.url);
         self.handle = started["handle"].as_u64().unwrap();
     }
@@ -119,7 +135,7 @@ impl Drop for Relay {
 }
 
 pub fn authority(url: &str) -> &str {
-    url.trim_start_matches("hushwire://").split('?').next().unwrap()
+    url.split_once("://").unwrap().1.split('?').next().unwrap()
 }
 
 pub struct User {

@@ -1,7 +1,7 @@
 //! The handshake with an Ixian peer. Its steps name no other, so they are told apart by their times, and
 //! each is sent again until it is acknowledged.
 
-use super::{Offer, check_time};
+use super::{Offer, Pending, check_time};
 use crate::{
     client::{
         Account,
@@ -25,6 +25,9 @@ use crate::{
         peer::new_id,
     },
 };
+
+/// Acknowledgements that a stranger's request gets, however often it comes.
+const STRANGER_ACKS: u8 = 3;
 
 /// The relay by which an Ixian peer's step came, if such a step counts from this sender.
 fn admit<'a>(account: &mut Account, envelope: &StreamMessage, origin: &'a Origin) -> Result<&'a RelayUrl> {
@@ -53,6 +56,7 @@ pub(in crate::client::session) fn receive_request(
     if sighting.is_known(&account.store)? {
         // As in Ixian, only a repeat is acknowledged. So a stranger who asks once costs no signature.
         return match account.find_peer(&sender)? {
+            Some(peer) if peer.has_had_its_acks() => dropped("a request that has been acknowledged"),
             Some(_) => account.change_peer(&sender, |peer, cx| peer.acknowledge_step(REQUEST_ID, cx)),
             None => dropped("a request that was declined"),
         };
@@ -87,26 +91,29 @@ pub(in crate::client::session) fn receive_step(
             let is_latest = code == code::KEYS || (envelope.time >= peer.ixian()?.their_time && peer.request.is_none());
             return if is_latest { peer.acknowledge_step(&envelope.id, cx) } else { dropped("an old handshake step") };
         }
-        if envelope.time < peer.meet_ixian(relay, origin.pushed, cx)?.their_time {
-            return dropped("an old handshake step");
-        }
+        // No time is compared here: Ixian's clock follows its relays, and can go back.
+        let ixian = peer.meet_ixian(relay, origin.pushed, cx)?;
         match code {
-            code::ACCEPT => peer.on_ixian_accept(&Accept::decode(data)?, envelope.time, cx)?,
-            _ => peer.on_ixian_keys(&Keys::decode(data)?, cx)?,
+            code::KEYS => sighting.record(cx.store).and_then(|_| peer.on_ixian_keys(&Keys::decode(data)?, cx)),
+            _ if ixian.pending.as_ref().is_some_and(|pending| pending.accept == sighting) => {
+                peer.acknowledge_step(ACCEPT_ID, cx)
+            }
+            _ => peer.on_ixian_accept(&Accept::decode(data)?, sighting, envelope.time, cx),
         }
-        sighting.record(cx.store).map(drop)
     })
 }
 
 impl Peer {
     fn on_ixian_request(&mut self, time: u64, relay: &RelayUrl, via_push: bool, cx: &mut Context<'_>) -> Result<()> {
-        let ixian = self.meet_ixian(relay, via_push, cx)?;
+        let (is_approved, ixian) = (self.standing == Standing::Approved, self.meet_ixian(relay, via_push, cx)?);
         // With keys2 under way, this is the request that crossed ours, and has come late.
         if time < ixian.their_time + u64::from(ixian.pending.is_some()) {
             return self.acknowledge_step(REQUEST_ID, cx);
         }
         (ixian.their_time, ixian.pending) = (time, None);
-        ixian.early_acks.clear();
+        if is_approved {
+            ixian.early_acks.clear();
+        }
         match (self.standing, &mut self.request) {
             // Ixian accepts a request that crosses its own by itself, and would wedge if we did too.
             (Standing::Approved, Some(own)) => {
@@ -135,7 +142,9 @@ impl Peer {
             tail: &[],
         };
         let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept.encode(), cx)?;
-        self.ixian()?.offer = Some(Offer { ecdh_private, kem_private, aes_salt, envelope: envelope.clone() });
+        let ixian = self.ixian()?;
+        ixian.offer = Some(Offer { ecdh_private, kem_private, aes_salt, envelope: envelope.clone() });
+        ixian.early_acks.clear();
         // Ixian sends at once only while its queue is empty, so the acknowledgement goes first.
         self.acknowledge_step(REQUEST_ID, cx)?;
         self.post_step(&envelope, cx)
@@ -149,10 +158,16 @@ impl Peer {
         if id == GET_NICK_ID { self.acknowledge_step(id, cx) } else { Ok(()) }
     }
 
-    fn on_ixian_accept(&mut self, accept: &Accept<'_>, time: u64, cx: &mut Context<'_>) -> Result<()> {
+    fn on_ixian_accept(
+        &mut self,
+        accept: &Accept<'_>,
+        sighting: Sighting,
+        time: u64,
+        cx: &mut Context<'_>,
+    ) -> Result<()> {
         let (has_asked, ixian) = (self.request.is_some(), self.ixian()?);
         // A copy from before the request gets an accept too. The peer waits for keys whatever we remember.
-        if !has_asked && ixian.keys.is_some() && time == ixian.their_time {
+        if !has_asked && time < ixian.their_time + u64::from(ixian.pending.is_none()) {
             return dropped("an accept that answers no request");
         }
         let (keys, payload) = answer_keys(accept, cx.capabilities, &[])?;
@@ -160,7 +175,7 @@ impl Peer {
         (self.request, self.needs_healing) = (None, false);
         let ixian = self.ixian()?;
         (ixian.their_time, ixian.capabilities, ixian.offer) = (time, accept.capabilities, None);
-        ixian.pending = Some((envelope.clone(), keys));
+        ixian.pending = Some(Pending { envelope: envelope.clone(), keys, accept: sighting });
         ixian.early_acks.clear();
         self.acknowledge_step(ACCEPT_ID, cx)?;
         self.post_step(&envelope, cx)
@@ -180,11 +195,17 @@ impl Peer {
 
     pub(super) fn begin_ixian_session(&mut self, keys: SessionKeys, cx: &mut Context<'_>) -> Result<()> {
         let ixian = self.ixian()?;
+        ixian.pending.iter().try_for_each(|pending| pending.accept.record(cx.store).map(drop))?;
         (ixian.previous, ixian.offer, ixian.pending) = (ixian.keys.replace(keys), None, None);
         ixian.early_acks.clear();
         (self.request, self.needs_healing, self.pushed.row) = (None, false, 0);
         cx.notices.push(Notice::Connected(self.address));
         Ok(())
+    }
+
+    fn has_had_its_acks(&self) -> bool {
+        let is_spent = matches!(&self.dialect, Dialect::Ixian(ixian) if ixian.stranger_acks >= STRANGER_ACKS);
+        is_spent && self.standing != Standing::Approved
     }
 
     /// Under the session's keys once both sides have them. Before that under rsa2, which both generations take.
@@ -201,7 +222,9 @@ impl Peer {
             }
         };
         self.post(&envelope, false, None, cx)?;
-        self.ixian()?.early_acks.insert(number, envelope);
+        let ixian = self.ixian()?;
+        ixian.early_acks.insert(number, envelope);
+        ixian.stranger_acks = ixian.stranger_acks.saturating_add(1);
         Ok(())
     }
 

@@ -19,7 +19,34 @@ use crate::{
     },
 };
 
+/// Ixian repeats what is not acknowledged every few seconds.
+const DOUBT_MS: u64 = 8000;
+
 impl Peer {
+    /// Anyone can forge an envelope that does not open, and a new handshake makes Ixian erase its keys. So
+    /// the peer is first asked something under ours, and the handshake begins only if it still does not open.
+    fn doubt(&mut self, cx: &mut Context<'_>) -> Result<()> {
+        let now = cx.now.unix_ms;
+        match self.ixian()?.doubted_at {
+            Some(since) if now.abs_diff(since) >= DOUBT_MS => self.suspect(cx),
+            Some(_) => {}
+            None => {
+                self.ixian()?.doubted_at = Some(now);
+                self.enqueue_latest(Item::new(code::GET_NICK, [0], now), cx)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// spixi1 authenticates neither id nor time, so it is refused. Ixian uses it for what its user wrote
+    /// before we had accepted, and the app hears of that once.
+    pub(in crate::client::session) fn on_spixi1(&mut self, cx: &mut Context<'_>) -> Result<()> {
+        if !std::mem::replace(&mut self.ixian()?.warned_of_spixi1, true) {
+            cx.notices.push(Notice::Undecryptable(self.address));
+        }
+        dropped("it is under spixi1")
+    }
+
     pub(in crate::client::session) fn on_ixian_message(
         &mut self,
         envelope: &StreamMessage,
@@ -31,17 +58,19 @@ impl Peer {
             return dropped("it is our own, sent back");
         }
         let (is_asking, ixian) = (self.request.is_some(), self.ixian()?);
-        let candidates = [ixian.pending.as_ref().map(|(_, keys)| keys), ixian.keys.as_ref(), ixian.previous.as_ref()];
+        let candidates =
+            [ixian.pending.as_ref().map(|pending| &pending.keys), ixian.keys.as_ref(), ixian.previous.as_ref()];
         let open = |(age, keys): (usize, Option<_>)| Some((age, keys?, envelope.open_spixi2(keys?).ok()?));
         let Some((age, keys, plaintext)) = candidates.into_iter().enumerate().find_map(open) else {
             // It is not acknowledged, so it comes again. A nickname regularly overtakes keys2.
             let is_early = ixian.offer.is_some() || is_asking;
             if !is_early && !Sighting::new(cx.store, &self.address, &envelope.id).is_known(cx.store)? {
-                self.suspect(cx);
+                self.doubt(cx)?;
             }
             return dropped("it does not open");
         };
         let keys = keys.clone();
+        ixian.doubted_at = None;
         match age {
             0 => self.begin_ixian_session(keys.clone(), cx)?,
             1 => ixian.previous = None,

@@ -10,7 +10,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Context, Dialect, Peer, sql};
+use super::{
+    Context, Dialect, Peer,
+    sql::{self, Sighting},
+};
 use crate::{
     client::account::Now,
     crypto::spixi::SessionKeys,
@@ -32,14 +35,18 @@ pub(crate) struct Ixian {
     previous: Option<SessionKeys>,
     /// Our acceptAdd2, until its keys come.
     offer: Option<Offer>,
-    /// Our keys2 and the keys that it gives, until something arrives under them. An acknowledgement
-    /// may be in clear, and 0.9.7 acknowledges a keys2 that it discards.
-    pending: Option<(Bytes, SessionKeys)>,
+    pending: Option<Pending>,
     /// The time on its latest request or accept.
     their_time: u64,
     capabilities: u64,
     /// Signed acknowledgements of the steps of this handshake, by the step's id. Each is made once.
     early_acks: BTreeMap<u8, Bytes>,
+    /// How often its request was acknowledged while the user had yet to answer.
+    stranger_acks: u8,
+    /// When something in its name first failed to open, if nothing has opened since.
+    doubted_at: Option<u64>,
+    /// Whether the app was told of a message under spixi1.
+    warned_of_spixi1: bool,
     /// For each code whose id is always the same, the time on its latest message.
     latest: BTreeMap<i32, u64>,
     /// Whether it last wrote through the push service, and so may be looking there for our answer.
@@ -54,9 +61,25 @@ struct Offer {
     envelope: Bytes,
 }
 
+/// Our keys2 and the keys that it gives, until something arrives under them. An acknowledgement may be in
+/// clear, and 0.9.7 acknowledges a keys2 that it discards.
+#[derive(Serialize, Deserialize)]
+struct Pending {
+    envelope: Bytes,
+    keys: SessionKeys,
+    /// The accept that it answers. Ixian makes no other until it has had keys, so that one counts as seen
+    /// only when they are confirmed.
+    accept: Sighting,
+}
+
 impl Ixian {
+    /// A new request takes the place of keys2.
+    pub(super) fn start_over(&mut self) {
+        (self.pending, self.doubted_at) = (None, None);
+    }
+
     pub(super) fn step(&self) -> Option<&Bytes> {
-        self.offer.as_ref().map(|offer| &offer.envelope).or(self.pending.as_ref().map(|(envelope, _)| envelope))
+        self.offer.as_ref().map(|offer| &offer.envelope).or(self.pending.as_ref().map(|pending| &pending.envelope))
     }
 
     pub(super) fn uses_push(&self) -> bool {

@@ -2,6 +2,7 @@ mod attacks;
 mod delivery;
 mod handshake;
 mod healing;
+mod ixian;
 mod schedules;
 
 use std::time::Duration;

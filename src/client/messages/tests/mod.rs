@@ -1,3 +1,5 @@
+mod changes;
+
 use super::{MessageStatus::*, *};
 use crate::{
     client::{account::Input, events::Event, world::*},
