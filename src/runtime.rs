@@ -2,7 +2,7 @@
 //! API hands out work on any executor, because whatever needs tokio is spawned here.
 
 use std::{
-    sync::atomic::{AtomicU32, Ordering},
+    sync::atomic::{AtomicU32, AtomicU64, Ordering},
     time::{Duration, SystemTime},
 };
 
@@ -85,6 +85,21 @@ pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) 
         biased;
         output = future => Ok(Some(output)),
         ended = timer => ended.map(|_| None),
+    }
+}
+
+/// Until when, by the wall clock, live frames count as flowing in this process.
+static LIVE_UNTIL: AtomicU64 = AtomicU64::new(0);
+
+pub(crate) fn note_live_frame() {
+    LIVE_UNTIL.store(unix_ms() + 1000, Ordering::Relaxed);
+}
+
+/// For long work, between its pieces. When all cores are busy, a thread that wakes to pass a live frame on
+/// would otherwise wait out a time slice of several milliseconds.
+pub(crate) fn make_way() {
+    if unix_ms() < LIVE_UNTIL.load(Ordering::Relaxed) {
+        std::thread::yield_now();
     }
 }
 

@@ -67,11 +67,11 @@ need_swift() {
     once trixie install_swift
 }
 
-# in_swift FOLDER COMMAND…: runs a command in that root, with FOLDER as /work. The mounts end with it.
+# in_swift FOLDER COMMAND…: runs a command in that root, with FOLDER as /stage. The mounts end with it.
 in_swift() {
     # shellcheck disable=SC2016 # the inner shell expands them
-    unshare --mount sh -ec 'root=$1; mkdir -p "$root/work"; mount -t proc proc "$root/proc"; mount --bind "$2" "$root/work"
-        shift 2; exec chroot "$root" env --chdir=/work TMPDIR=/tmp HOME=/root "$@"' - "$TOOLS/trixie" "$@"
+    unshare --mount sh -ec 'root=$1; mkdir -p "$root/stage"; mount -t proc proc "$root/proc"; mount --bind "$2" "$root/stage"
+        shift 2; exec chroot "$root" env --chdir=/stage TMPDIR=/tmp HOME=/root "$@"' - "$TOOLS/trixie" "$@"
 }
 
 # stage_swift: builds the Swift package, and puts what the compiler needs into SWIFT_STAGE, laid out as in a checkout.

@@ -23,6 +23,7 @@ use crate::{
     crypto::address::Address,
     limits::PAYLOAD_BYTES,
     record::record,
+    runtime,
     wire::{
         ixian::{spixi::code, stream::StreamMessage},
         link::url::RelayUrl,
@@ -158,6 +159,7 @@ impl Switchboard {
     }
 
     fn admit(&self, state: &mut State, signal: Signal, unix_ms: u64) -> Option<Event> {
+        runtime::note_live_frame();
         let now = unix_ms / 1000;
         if !state.windows.contains_key(&signal.from) {
             state.windows.retain(|_, window| !window.is_spent(now));

@@ -70,6 +70,7 @@ pub(in crate::client) async fn send(
 ) -> Result<Passed> {
     let (switchboard, (to, _)) =
         (&client.shared.switchboard, parse_contact(&contact).map_err(|failure| failure.at("contact"))?);
+    runtime::note_live_frame();
     let ready = || {
         let mut state = switchboard.state.lock();
         let entry = state.lines.get(&to).filter(|_| switchboard.sends.is_empty())?;

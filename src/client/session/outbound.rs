@@ -13,6 +13,7 @@ use crate::{
     client::account::Now,
     error::Result,
     limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, LIVE_WINDOW_ITEMS, UNRECEIPTED_MESSAGES},
+    runtime,
     store::Store,
     wire::{
         link::{Deposit, Generation, Parcel},
@@ -141,6 +142,7 @@ impl Peer {
         cx: &Context<'_>,
     ) -> Result<()> {
         let Some(session) = &mut self.session else { return Ok(()) };
+        runtime::make_way();
         let tail = with_ticket.then(|| encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() }));
         let tail = tail.transpose()?.unwrap_or_default();
         let envelope = session.seal([cx.keys.address, self.address], inner, tail, cx.now.unix_ms)?;
