@@ -22,6 +22,22 @@ final class HushwireTests: XCTestCase {
         XCTAssertEqual(try JSONDecoder().decode(Reply.self, from: Data(json.utf8)).result.messages.last, answer)
     }
 
+    func testAListenerIsAnObjectThatCloses() async throws {
+        let pair = try await Pair(for: self)
+        let listener = try await pair.ben.payloads.listen(type: 7)
+        let ben = try await pair.ben.identity.get().address
+        try await pair.ann.payloads.send(contact: ben, type: 7, data: Data([0, 255]))
+        var heard: Payload?
+        for await case .payloadReceived(let event) in pair.ben.events() {
+            heard = event.payload
+            break
+        }
+        XCTAssertEqual(heard?.data, Data([0, 255]))
+        await listener.close()
+        let again = try await listener.call("handle.close")
+        XCTAssertTrue(again.contains("invalid_handle"))
+    }
+
     func testBytesAndEnumsCross() async throws {
         let digest = try await Library.crypto.hash(algorithm: .sha256, data: Data()).data
         XCTAssertEqual(Array(digest.prefix(4)), [0xe3, 0xb0, 0xc4, 0x42])

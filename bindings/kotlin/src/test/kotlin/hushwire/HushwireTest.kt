@@ -89,6 +89,19 @@ class HushwireTest {
         }
 
     @Test
+    fun `a listener is an object that closes`() =
+        withPair {
+            val listener = ben.payloads.listen(type = 7)
+            listener.use {
+                ann.payloads.send(benAddress, 7, byteArrayOf(0, -1))
+                val payload = ben.next<Event.PayloadReceived>().payload
+                assertEquals(listOf<Byte>(0, -1), payload.data.toList())
+                assertEquals(payload, ben.payloads.take(payload.id))
+            }
+            assertTrue("invalid_handle" in listener.call("handle.close"))
+        }
+
+    @Test
     fun `bytes compare by content and are never printed`() =
         runBlocking {
             val digest = Library.crypto.hash(HashAlgorithm.SHA256, ByteArray(0))
