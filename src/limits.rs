@@ -19,6 +19,8 @@ pub(crate) const PAYLOAD_BYTES: usize = MIB;
 pub(crate) const PAYLOAD_PAGE_BYTES: usize = 8 * MIB;
 /// A nickname, an app's id or name, a protocol's name, or a call's list of codecs.
 pub(crate) const NAME_BYTES: usize = 256;
+/// Where to get a mini-app. Browsers take about as much.
+pub(crate) const INSTALL_URL_BYTES: usize = 2000;
 /// Spixi ignores a larger one.
 pub(crate) const AVATAR_BYTES: usize = 499_999;
 /// The longest emoji has 35 bytes.
@@ -31,7 +33,7 @@ pub(crate) const AUDIO_PACKETS: usize = 1000;
 pub(crate) const APP_SESSIONS: usize = 64;
 /// Ten years. It keeps every expiry a number that JSON can hold.
 pub(crate) const LIFETIME_MS: u64 = 3650 * 24 * 3600 * 1000;
-/// Reactions and deletions of one conversation that wait for their message, or a room's posts for a key.
+/// In one conversation: reactions that wait for their message, deletions that do, and posts that wait for a key.
 pub(crate) const EARLY_ITEMS: u64 = 1000;
 /// A bot can make up any number of channels.
 pub(crate) const ROOM_CHANNELS: usize = 256;
@@ -73,6 +75,7 @@ pub(crate) const HELLO_FRAME_BYTES: usize = 16 * KIB;
 /// Room for a batch that ends with the largest envelope.
 pub(crate) const FRAME_BYTES: usize = 2 * MIB;
 /// A 1 MiB payload and its layers of encryption.
+#[cfg(feature = "relay")]
 pub(crate) const ENVELOPE_BYTES: usize = PAYLOAD_BYTES + 64 * KIB;
 /// A batch of envelopes is closed at this size, so that a slow link still shows progress.
 pub(crate) const BATCH_BYTES: usize = 256 * KIB;
@@ -182,7 +185,7 @@ record! {
         audio_packet_bytes: u64,
         /// Packets in one call of `calls.sendAudio`.
         audio_packets: u64,
-        /// Mini-app sessions kept for one contact.
+        /// Mini-app sessions kept for one contact, the call among them.
         app_sessions: u64,
         /// The longest that a disappearing message can last.
         disappear_after_ms: u64,

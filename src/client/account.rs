@@ -142,10 +142,14 @@ impl Account {
     }
 
     /// Takes inputs until they run out, one spoils the transaction, or the account closes.
-    pub(super) fn step(&mut self, now: Now, inputs: impl Iterator<Item = Input>) -> Effects {
+    pub(super) fn step(&mut self, now: Now, mut inputs: impl Iterator<Item = Input>) -> Effects {
         self.now = now;
         let changes = self.store.changes();
         let mut answers = Vec::new();
+        // The first has left its queue already, so it is dealt with even if the transaction cannot begin.
+        let mut first = inputs.next();
+        let rest = inputs.take(if first.is_some() { usize::MAX } else { 0 });
+        let inputs = std::iter::from_fn(|| first.take()).fuse().chain(rest);
         let (committed, live) = match guard(|| self.transact(inputs, &mut answers)) {
             Ok(live) => (Ok(()), live),
             Err(failure) => (Err(failure), Vec::new()),
@@ -160,6 +164,8 @@ impl Account {
                 self.adopt_settings(settings);
             }
             self.follower.recover(failure, now);
+            self.closed |= matches!(first, Some(Input::Close));
+            first.into_iter().for_each(|input| input.refuse(failure.clone()));
         }
 
         // Only a commit that nobody is told of, such as a relay's receipt, goes without a sync.

@@ -146,7 +146,7 @@ impl Engine {
         let now = Now { unix_ms: runtime::unix_ms(), steady: self.started.elapsed() };
         let effects = account.step(now, inputs);
         self.shared.hub.publish(effects.events);
-        self.shared.hub.publish(self.shared.switchboard.apply(effects.live, now.unix_ms));
+        self.shared.switchboard.apply(effects.live, now.unix_ms, |events| self.shared.hub.publish(events));
         effects.commands.into_iter().for_each(|command| self.carry_out(command));
         effects.replies.into_iter().for_each(|reply| reply());
     }

@@ -40,6 +40,10 @@ use events::{Events, Hub};
 use live::Switchboard;
 use network::follower::LinkId;
 
+fn refuse<T>(detail: &str) -> Result<T> {
+    Err(Error::new(ErrorCode::NotAllowed, detail))
+}
+
 /// What a peer has sent and this version cannot use is passed over, so that it holds up nothing behind it.
 fn skip_invalid(outcome: Result<()>) -> Result<()> {
     match outcome {

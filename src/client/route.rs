@@ -16,6 +16,7 @@ pub(super) fn route(account: &mut Account, notice: Notice) -> Result<()> {
         Notice::Connected(address) => {
             account.events.push(Event::ContactConnected { address: address.to_string() });
             profile::rules::introduce(account, &address)?;
+            messages::rules::remind(account, &address)?;
         }
         Notice::Undecryptable(address) => {
             account.events.push(Event::MessageUndecryptable { conversation: address.to_string() });

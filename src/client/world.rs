@@ -177,8 +177,9 @@ impl World {
             || effects.events.iter().any(|event| matches!(event, Event::MessageReceived { .. }));
         assert!(!tells || self.account(who).store.is_synced(), "something left ahead of the sync");
         effects.commands.into_iter().for_each(|command| self.relay(who, command));
-        let live = self.account(who).switchboard.apply(effects.live, now.unix_ms);
-        self.users[who].events.extend(effects.events.into_iter().chain(live));
+        let User { account, events, .. } = &mut self.users[who];
+        events.extend(effects.events);
+        account.as_ref().unwrap().switchboard.apply(effects.live, now.unix_ms, |live| events.extend(live));
         effects.replies.into_iter().for_each(|reply| reply());
     }
 

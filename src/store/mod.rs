@@ -22,7 +22,7 @@ use crate::{
 pub(crate) use header::Secret;
 
 static FORMAT: Format =
-    Format { name: "account", id: i32::from_be_bytes(*b"hwAc"), migrations: &[include_str!("migrations/0001.sql")] };
+    Format { name: "account", id: i32::from_be_bytes(*b"hwAC"), migrations: &[include_str!("migrations/0001.sql")] };
 
 /// A keyed hash to look a row up by.
 pub(crate) type Tag = [u8; 16];

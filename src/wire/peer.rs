@@ -5,7 +5,10 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{
     ixian::stream::{Encryption, StreamMessage},
-    link::{token::Token, url::RelayUrl},
+    link::{
+        token::Token,
+        url::{RelayUrl, pasted},
+    },
     pack::{self, is_default},
 };
 use crate::{
@@ -21,6 +24,11 @@ pub(crate) type Id = serde_bytes::ByteArray<16>;
 
 pub(crate) fn new_id() -> Id {
     Id::new(crate::crypto::random())
+}
+
+/// An id as the API shows it.
+pub(crate) fn parse_id(text: &str) -> Option<Id> {
+    hex::FromHex::from_hex(pasted(text)).ok().map(Id::new)
 }
 
 /// Ixian's ids have sixteen bytes too, but nothing makes them.

@@ -68,6 +68,7 @@ def test_a_post_must_be_signed_by_its_author_and_only_the_author_or_the_bot_dele
     eventually(lambda: len(texts(ann)) == 3)
     bot.post(ALICE, CHAT, b"forged", signer=BOB)
     bot.post(BOB, DELETE, kept)
+    bot.post(bot.identity, DELETE, kept, signer=BOB)
     bot.post(bot.identity, DELETE, removed)
     until(ann, hw.MessageUpdatedEvent, lambda event: event.message.deleted)
     assert texts(ann) == ["kept", "", "known"]

@@ -299,7 +299,7 @@ class MessageStatus(str, enum.Enum):
     READ = "read"
     """The recipient's app has marked it read."""
     FAILED = "failed"
-    """It never left: the contact was removed, declined or blocked first, or it was deleted while an Ixian peer was away."""
+    """It never left: the contact was removed, declined or blocked first, or it was deleted before it could."""
 
     __str__ = str.__str__
 
@@ -839,7 +839,7 @@ class Limits:
     audio_packets: int
     """Packets in one call of `calls.sendAudio`."""
     app_sessions: int
-    """Mini-app sessions kept for one contact."""
+    """Mini-app sessions kept for one contact, the call among them."""
     disappear_after_ms: int
     """The longest that a disappearing message can last."""
 

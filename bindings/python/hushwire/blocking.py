@@ -375,7 +375,7 @@ class ClientContacts:
 
         Args:
             address: Its address or its contact string.
-            delete_history: Whether the conversation goes too.
+            delete_history: Whether the conversation goes too, and its payloads that wait.
         """
         _params = _core.RemoveContactParams(
             address=_values.text("address", address),
@@ -765,7 +765,7 @@ class ClientPayloads:
 
         Args:
             contact: The contact's address.
-            type: Any number. 240 to 255 travel as Spixi's application codes, and only those reach an Ixian peer.
+            type: Any number below 2^32. 240 to 255 travel as Spixi's application codes, and only those reach an Ixian peer.
             data: The bytes: `payloadBytes` of `library.limits` at most.
         """
         _params = _core.SendPayloadParams(
@@ -855,9 +855,9 @@ class ClientApps:
 
         Args:
             contact: The contact's address.
-            app: The app's id.
+            app: The app's id. Spixi joins it, the name and the URL with `|`, so none may hold that.
             name: Its name, for a contact who does not have it.
-            install_url: Where to get it.
+            install_url: Where to get it: 2,000 bytes at most.
             data: For the other side's app: `textBytes` of `library.limits` at most.
         """
         _params = _core.RequestAppParams(

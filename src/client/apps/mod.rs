@@ -75,11 +75,11 @@ params! {
     pub struct RequestAppParams {
         /// The contact's address.
         contact: String,
-        /// The app's id.
+        /// The app's id. Spixi joins it, the name and the URL with `|`, so none may hold that.
         app: String,
         /// Its name, for a contact who does not have it.
         name: Option<String> = None,
-        /// Where to get it.
+        /// Where to get it: 2,000 bytes at most.
         install_url: Option<String> = None,
         /// For the other side's app: `textBytes` of `library.limits` at most.
         data: Option<Bytes> = None,

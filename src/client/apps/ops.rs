@@ -12,7 +12,7 @@ use crate::{
         live::{self, Interest, Listener, Passed},
     },
     error::{Error, ErrorCode, Result},
-    limits::{NAME_BYTES, PAYLOAD_BYTES, TEXT_BYTES, URL_BYTES},
+    limits::{APP_SESSIONS, INSTALL_URL_BYTES, NAME_BYTES, PAYLOAD_BYTES, TEXT_BYTES},
     wire::{
         ixian::{
             payload::{App, Payload, protocol_id, session_id},
@@ -31,20 +31,21 @@ fn check_part(what: &str, text: &str, limit: usize) -> Result<()> {
     Ok(())
 }
 
+/// A contact's request can name an app that `check_part` would refuse.
 fn check_app(app: &str) -> Result<()> {
-    if app == CALLS {
-        Err(Error::invalid("that app id is for calls; use `calls.*`"))
-    } else {
-        check_part("app", app, NAME_BYTES)
+    match app {
+        "" => Err(Error::invalid("app is empty")),
+        CALLS => Err(Error::invalid("that app id is for calls; use `calls.*`")),
+        _ => Error::check_size("app", app.len(), NAME_BYTES),
     }
 }
 
 pub(crate) fn request(account: &mut Account, params: RequestAppParams) -> Result<AppSession> {
     let RequestAppParams { contact, app, name, install_url, data } = params;
     let data = data.unwrap_or_default();
-    check_app(&app)?;
+    check_app(&app).and_then(|()| check_part("app", &app, NAME_BYTES))?;
     name.iter().try_for_each(|name| check_part("name", name, NAME_BYTES))?;
-    install_url.iter().try_for_each(|url| check_part("installUrl", url, 5 * URL_BYTES))?;
+    install_url.iter().try_for_each(|url| check_part("installUrl", url, INSTALL_URL_BYTES))?;
     Error::check_size("data", data.len(), TEXT_BYTES)?;
     let contact = account.person("contact", &contact)?.address;
 
@@ -57,6 +58,11 @@ pub(crate) fn request(account: &mut Account, params: RequestAppParams) -> Result
     if let Some(theirs) = rules::find(account, &contact, &app)?.filter(|theirs| theirs.state == AppState::Incoming) {
         rules::say(account, &theirs, code::APP_ACCEPT, &data, None)?;
         return rules::advance(account, theirs, AppState::Active).map(view);
+    }
+    // One place is the call's.
+    let others = sql::of(&account.store, &contact)?.into_iter().filter(|other| other.app != app && !other.is_call());
+    if others.filter(Session::is_open).count() + 1 >= APP_SESSIONS {
+        return Err(Error::new(ErrorCode::RateLimited, "too many sessions are open with this contact; end one first"));
     }
     rules::begin(account, &session)?;
     rules::say(account, &session, code::APP_REQUEST, &data, Some(&info))?;

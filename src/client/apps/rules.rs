@@ -8,7 +8,7 @@ use crate::{
     client::{Account, events::Event, live::Interest},
     crypto::address::Address,
     error::Result,
-    limits::{APP_SESSIONS, LIVE_SKEW, NAME_BYTES, TEXT_BYTES, URL_BYTES},
+    limits::{APP_SESSIONS, INSTALL_URL_BYTES, LIVE_SKEW, NAME_BYTES, TEXT_BYTES},
     record::MAX_JSON_INTEGER,
     wire::{
         ixian::{
@@ -47,7 +47,12 @@ pub(super) fn find(account: &Account, contact: &Address, app: &str) -> Result<Op
 
 /// Tells the contact.
 pub(super) fn say(account: &mut Account, session: &Session, code: i32, data: &[u8], info: Option<&str>) -> Result<()> {
-    account.enqueue(&session.contact, code, &Payload::App(App { session: &session.id, data, info }).encode(), 0)
+    let item = Item::new(code, Payload::App(App { session: &session.id, data, info }).encode(), account.now.unix_ms);
+    let item = match session.requests.last() {
+        Some(&id) if code == code::APP_REQUEST => Item { id, ..item },
+        request => Item { reply_to: request.copied(), ..item },
+    };
+    account.change_peer(&session.contact, |peer, cx| peer.enqueue(item, None, cx))
 }
 
 fn save(account: &mut Account, session: &Session) -> Result<()> {
@@ -56,13 +61,16 @@ fn save(account: &mut Account, session: &Session) -> Result<()> {
     sql::save(&account.store, session)
 }
 
-/// Stores a new session in the place of its app's last. If a contact has too many, the oldest goes, and a
-/// running one last.
+/// Stores a new session in the place of its app's last. If a contact has too many, the oldest goes; an
+/// open one later, and the call never.
 pub(super) fn begin(account: &mut Account, session: &Session) -> Result<()> {
     let (earlier, mut others): (Vec<_>, Vec<_>) =
         sql::of(&account.store, &session.contact)?.into_iter().partition(|other| other.app == session.app);
-    others.sort_by_key(|other| (other.state == AppState::Active, other.is_open()));
+    others.sort_by_key(|other| (other.is_call(), other.state == AppState::Active, other.is_open()));
     let surplus = &others[..(others.len() + 1).saturating_sub(APP_SESSIONS)];
+    for open in surplus.iter().filter(|old| old.is_open()) {
+        advance(account, open.clone(), AppState::Ended)?;
+    }
     earlier.iter().chain(surplus).try_for_each(|old| sql::delete(&account.store, old))?;
     save(account, session)
 }
@@ -82,9 +90,9 @@ pub(super) fn advance(account: &mut Account, mut session: Session, state: AppSta
 pub(in crate::client) fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
     match (item.code, Payload::decode(item.code, &item.data)?) {
         (code::APP_REQUEST, Payload::App(app)) if app.data.len() <= TEXT_BYTES => {
-            on_request(account, sender, &app, item.sent_at)
+            on_request(account, sender, &app, item)
         }
-        (_, Payload::App(app)) if app.data.len() <= TEXT_BYTES => on_answer(account, sender, item.code, &app),
+        (_, Payload::App(app)) if app.data.len() <= TEXT_BYTES => on_answer(account, sender, item, &app),
         (code::GET_PROTOCOLS, _) => {
             let mut ids: Vec<_> = protocols(account).into_iter().map(|(id, _)| id).collect();
             ids.sort();
@@ -115,22 +123,24 @@ fn protocols(account: &Account) -> Vec<(Vec<u8>, String)> {
     account.switchboard.listeners.all().into_iter().filter_map(protocol).collect()
 }
 
-fn on_request(account: &mut Account, sender: &Address, request: &App<'_>, sent_at: u64) -> Result<()> {
+fn on_request(account: &mut Account, sender: &Address, request: &App<'_>, item: &Item) -> Result<()> {
     let mut info = request.info.unwrap_or_default().splitn(3, "||");
     let Some(app) = info.next().filter(|app| (1..=NAME_BYTES).contains(&app.len())) else {
         tracing::debug!("skipped a request that names no app");
         return Ok(());
     };
     let mut part = |limit| info.next().filter(|part| !part.is_empty()).map(|part| clipped(part.as_bytes(), limit));
-    let (install_url, name, earlier) = (part(5 * URL_BYTES), part(NAME_BYTES), find(account, sender, app)?);
-    let session = Session::new(&account.store, *sender, app, request.session, false, sent_at.min(MAX_JSON_INTEGER));
-    let session = Session { install_url, name, data: request.data.into(), ..session };
+    let (install_url, name, earlier) = (part(INSTALL_URL_BYTES), part(NAME_BYTES), find(account, sender, app)?);
+    let session =
+        Session::new(&account.store, *sender, app, request.session, false, item.sent_at.min(MAX_JSON_INTEGER));
+    let session = Session { requests: vec![item.id], install_url, name, data: request.data.into(), ..session };
     if app == CALLS {
         return on_ring(account, session, earlier);
     }
     begin(account, &session)?;
     // Both have asked for the same app, so both want it.
-    if earlier.is_some_and(|earlier| earlier.state == AppState::Outgoing) {
+    if let Some(own) = earlier.filter(|earlier| earlier.state == AppState::Outgoing) {
+        let session = Session { requests: [own.requests, vec![item.id]].concat(), ..session };
         say(account, &session, code::APP_ACCEPT, &[], None)?;
         return advance(account, Session { outgoing: true, ..session }, AppState::Active).map(drop);
     }
@@ -139,35 +149,37 @@ fn on_request(account: &mut Account, sender: &Address, request: &App<'_>, sent_a
 }
 
 fn on_ring(account: &mut Account, mut call: Session, earlier: Option<Session>) -> Result<()> {
-    if let Some(earlier) = earlier {
-        // Of two calls that cross, the one with the lower id rings. Spixi goes on with its own.
-        let prevails = earlier.state == AppState::Outgoing
-            && earlier.id[..] < call.id[..]
-            && !account.peer(&call.contact)?.is_ixian();
-        if prevails || earlier.id == call.id {
-            return Ok(());
-        }
-        if earlier.is_open() {
-            advance(account, earlier, AppState::Ended)?;
-        }
+    if earlier.as_ref().is_some_and(|earlier| earlier.id == call.id) {
+        return Ok(());
     }
-    let now = account.now.unix_ms;
+    let (now, open) = (account.now.unix_ms, earlier.filter(Session::is_open));
     call.codecs =
         clipped(&call.data, NAME_BYTES).split('|').filter(|codec| !codec.is_empty()).map(Into::into).collect();
-    call.deadline = Some(now + RINGING_MS);
-    begin(account, &call)?;
     // It has lain in a mailbox for longer than anyone rings.
     if now > call.started_at + RINGING_MS + LIVE_SKEW.as_secs() * 1000 {
-        return advance(account, call, AppState::Ended).map(drop);
+        call.state = AppState::Ended;
+        account.events.push(Event::CallUpdated { call: view_call(call.clone()) });
+        return if open.is_none() { begin(account, &call) } else { Ok(()) };
     }
+    if let Some(open) = open {
+        // Of two calls that cross, the one with the lower id rings. Spixi goes on with its own.
+        if open.state == AppState::Outgoing && open.id[..] < call.id[..] && !account.peer(&call.contact)?.is_ixian() {
+            return Ok(());
+        }
+        advance(account, open, AppState::Ended)?;
+    }
+    call.deadline = Some(now + RINGING_MS);
+    begin(account, &call)?;
     account.events.push(Event::CallRinging { call: view_call(call) });
     Ok(())
 }
 
-fn on_answer(account: &mut Account, sender: &Address, code: i32, answer: &App<'_>) -> Result<()> {
-    let found = sql::of(&account.store, sender)?
-        .into_iter()
-        .find(|session| session.id[..] == *answer.session && session.is_open());
+fn on_answer(account: &mut Account, sender: &Address, item: &Item, answer: &App<'_>) -> Result<()> {
+    let is_meant = |session: &Session| {
+        session.id[..] == *answer.session && item.reply_to.is_none_or(|request| session.requests.contains(&request))
+    };
+    let (code, found) =
+        (item.code, sql::of(&account.store, sender)?.into_iter().filter(Session::is_open).find(is_meant));
     let next = |session: Session| match (code, session.state) {
         (code::APP_ACCEPT, AppState::Outgoing) => Some((session, AppState::Active)),
         (code::APP_REJECT, AppState::Outgoing) => Some((session, AppState::Rejected)),
@@ -206,11 +218,9 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<Option<u64>> {
 /// The contact was removed or blocked.
 pub(in crate::client) fn forget(account: &mut Account, contact: &Address) -> Result<()> {
     account.live.want(*contact);
-    for mut session in sql::of(&account.store, contact).unwrap_or_default() {
-        if session.is_open() {
-            session = advance(account, session, AppState::Ended)?;
-        }
-        sql::delete(&account.store, &session)?;
+    // One that is damaged goes too.
+    for session in sql::of(&account.store, contact).unwrap_or_default().into_iter().filter(Session::is_open) {
+        advance(account, session, AppState::Ended)?;
     }
-    Ok(())
+    sql::delete_all(&account.store, contact)
 }

@@ -8,6 +8,7 @@ use crate::{
     error::Result,
     record::Bytes,
     store::{Column, Counter, Store, Tag},
+    wire::peer::{Id, new_id},
 };
 
 const SESSION: Column = Column("app_sessions.session");
@@ -21,6 +22,9 @@ pub(super) struct Session {
     pub app: String,
     /// On the wire.
     pub id: Bytes,
+    /// The ids of the requests that it began with: one, or two that crossed, the contact's last. An app's
+    /// sessions all have the same `id`, so a hushwire peer names one of these to say which it means.
+    pub requests: Vec<Id>,
     pub state: AppState,
     pub outgoing: bool,
     pub name: Option<String>,
@@ -41,6 +45,7 @@ impl Session {
             contact,
             app: app.into(),
             id: id.into(),
+            requests: vec![new_id()],
             state: if outgoing { AppState::Outgoing } else { AppState::Incoming },
             outgoing,
             name: None,
@@ -75,6 +80,10 @@ pub(super) fn save(store: &Store, session: &Session) -> Result<()> {
 
 pub(super) fn delete(store: &Store, session: &Session) -> Result<()> {
     store.execute("DELETE FROM app_sessions WHERE id = ?", [session.row]).map(drop)
+}
+
+pub(super) fn delete_all(store: &Store, contact: &Address) -> Result<()> {
+    store.execute("DELETE FROM app_sessions WHERE contact_tag = ?", [contact_tag(store, contact)]).map(drop)
 }
 
 /// Oldest first.

@@ -63,10 +63,12 @@ fn data_is_shown_only_in_an_accepted_session_and_may_overtake_the_acceptance() {
         world.users[ANN].events.iter().map(|event| serde_json::to_value(event).unwrap()["type"].clone()).collect();
     assert_eq!(kinds, ["app.updated", "app.data"]);
 
+    // It reaches Ben in the same transaction as the end.
+    send_data(&mut world, ANN, &id, b"the last move");
     world.json(ANN, ops::end, chess(&world, BEN)).unwrap();
     [ANN, BEN].into_iter().for_each(|who| send_data(&mut world, who, &id, b"after the end"));
     world.settle();
-    assert_eq!([ANN, BEN].map(|who| world.count(who, "app.data")), [1, 0]);
+    assert_eq!([ANN, BEN].map(|who| world.count(who, "app.data")), [1, 1]);
     assert_eq!(world.json(BEN, ops::accept, chess(&world, ANN)).unwrap_err().code, ErrorCode::NotFound);
 }
 
@@ -87,6 +89,20 @@ fn requests_that_cross_make_one_session_and_calls_that_cross_one_call() {
     assert_eq!(world.count(1 - called, "call.ringing"), 0);
     world.json(called, calls::accept, with(&world, 1 - called)).unwrap();
     assert_eq!(states(&mut world, calls::list), ["active"; 2]);
+}
+
+#[test]
+fn the_end_of_one_session_does_not_hit_the_next() {
+    let mut world = World::contacts();
+    world.json(ANN, ops::request, chess(&world, BEN)).unwrap();
+    world.json(BEN, ops::accept, chess(&world, ANN)).unwrap();
+    world.offline(ANN);
+    world.json(ANN, ops::end, chess(&world, BEN)).unwrap();
+    world.json(ANN, ops::request, chess(&world, BEN)).unwrap();
+    world.json(BEN, ops::end, chess(&world, ANN)).unwrap();
+    world.online(ANN);
+    world.json(BEN, ops::accept, chess(&world, ANN)).unwrap();
+    assert_eq!(world.json(ANN, ops::list, json!({})).unwrap()["sessions"][0]["state"], "active");
 }
 
 #[test]
@@ -131,13 +147,33 @@ fn a_call_that_has_lain_in_a_mailbox_is_missed_without_ringing() {
 }
 
 #[test]
+fn a_ring_from_long_ago_leaves_a_present_call_alone() {
+    let mut world = World::contacts();
+    world.offline(BEN);
+    world.json(ANN, calls::ring, with(&world, BEN)).unwrap();
+    world.advance(3600 * SECOND);
+    world.json(BEN, calls::ring, with(&world, ANN)).unwrap();
+    world.online(BEN);
+    assert_eq!(world.take_events(BEN, "call.updated")[0]["call"]["state"], "missed");
+    assert_eq!(states(&mut world, calls::list), ["ringing"; 2]);
+}
+
+#[test]
 fn a_contact_cannot_fill_the_store_with_requests_and_its_sessions_go_with_it() {
     let mut world = World::contacts();
     world.json(ANN, ops::request, chess(&world, BEN)).unwrap();
     world.json(BEN, ops::accept, chess(&world, ANN)).unwrap();
     for number in 0..100 {
-        world.json(ANN, ops::request, json!({"contact": world.address(BEN), "app": number.to_string()})).unwrap();
+        let request = json!({"contact": world.address(BEN), "app": number.to_string()});
+        let refusal = world.json(ANN, ops::request, request).err().map(|failure| failure.code);
+        assert_eq!(refusal, (number >= 62).then_some(ErrorCode::RateLimited));
+        let (ben, info) = (world.users[BEN].address, format!("past the check {number}"));
+        let data = Payload::App(App { session: b"", data: b"", info: Some(&info) }).encode();
+        world.call(ANN, move |account| account.enqueue(&ben, code::APP_REQUEST, &data, 0)).unwrap();
     }
+    world.settle();
+    let ended = world.take_events(BEN, "app.updated").into_iter().filter(|event| event["session"]["state"] == "ended");
+    assert_eq!(ended.count(), 163 - 64);
     let sessions = world.json(BEN, ops::list, json!({})).unwrap()["sessions"].take();
     assert_eq!(
         (sessions.as_array().unwrap().len(), &sessions[0]["app"]),
@@ -190,26 +226,31 @@ fn a_live_frame_writes_nothing_and_counts_once_and_only_in_its_direction() {
 }
 
 #[test]
-fn live_keys_move_on_without_losing_a_frame_so_a_later_thief_opens_no_earlier_one() {
+fn live_keys_move_on_without_losing_a_frame() {
     let mut world = World::contacts();
     let earlier = StreamMessage::decode(&typing(&mut world)).unwrap();
-    let opens = |world: &mut World, who| {
-        let mut thief = open_folder(&world.copy(who));
-        thief.line(&earlier.sender).unwrap().unwrap().open(&earlier).is_some()
-    };
-    assert!(opens(&mut world, BEN));
-
     world.advance(301 * SECOND);
-    for text in ["offers the next key", "uses it"] {
-        world.send(ANN, BEN, text);
-        let before = world.count(BEN, "message.typing");
-        for who in [BEN, ANN, BEN] {
-            let params = serde_json::from_value(json!({"conversation": world.address(BEN)})).unwrap();
-            world.call(ANN, |account| changes::typing(account, params)).unwrap();
-            world.turn(who);
-        }
-        world.settle();
-        assert_eq!(world.count(BEN, "message.typing"), before + 3);
+    world.send(ANN, BEN, "offers the next key");
+    for who in [BEN, ANN, BEN, ANN, BEN] {
+        let params = serde_json::from_value(json!({"conversation": world.address(BEN)})).unwrap();
+        world.call(ANN, |account| changes::typing(account, params)).unwrap();
+        world.turn(who);
     }
-    assert!(!opens(&mut world, BEN));
+    assert_eq!((world.count(BEN, "message.typing"), thief_opens(&mut world, BEN, &earlier)), (6, false));
+}
+
+fn thief_opens(world: &mut World, victim: Who, frame: &StreamMessage) -> bool {
+    open_folder(&world.copy(victim)).line(&frame.sender).unwrap().unwrap().open(frame).is_some()
+}
+
+#[test]
+fn a_thief_opens_neither_direction_of_a_call_that_has_ended() {
+    let mut world = World::contacts();
+    let id = hex::decode(world.json(ANN, calls::ring, with(&world, BEN)).unwrap()["id"].as_str().unwrap()).unwrap();
+    world.json(BEN, calls::accept, with(&world, ANN)).unwrap();
+    [BEN, ANN].into_iter().for_each(|who| send_data(&mut world, who, &id, &[]));
+    let frames: Vec<_> = world.live_wire.iter().map(|(_, frame)| StreamMessage::decode(frame).unwrap()).collect();
+    assert_eq!([ANN, BEN].map(|who| thief_opens(&mut world, who, &frames[who])), [true; 2]);
+    world.json(ANN, calls::hang_up, with(&world, BEN)).unwrap();
+    assert_eq!([ANN, BEN].map(|who| thief_opens(&mut world, who, &frames[who])), [false; 2]);
 }

@@ -83,7 +83,7 @@ params! {
     pub struct RemoveContactParams {
         /// Its address or its contact string.
         address: String,
-        /// Whether the conversation goes too.
+        /// Whether the conversation goes too, and its payloads that wait.
         delete_history: bool = false,
     }
 }

@@ -7,11 +7,11 @@ use super::{
 };
 use crate::{
     client::{
-        Account, messages, payloads,
+        Account, messages, payloads, refuse,
         session::{BLOCKED, Peer, Standing},
     },
     crypto::address::Address,
-    error::{Error, ErrorCode, Result},
+    error::{Error, Result},
     wire::link::url::{RelayUrl, parse_contact},
 };
 
@@ -30,10 +30,6 @@ fn known(account: &mut Account, text: &str) -> Result<(Address, ContactState)> {
     let (address, _) = parse_other(account, text, "address")?;
     let peer = account.peer(&address)?;
     if peer.is_room() { refuse(ROOM) } else { Ok((address, state(peer))) }
-}
-
-fn refuse<T>(detail: &str) -> Result<T> {
-    Err(Error::new(ErrorCode::NotAllowed, detail))
 }
 
 fn approve(account: &mut Account, address: &Address) -> Result<Contact> {

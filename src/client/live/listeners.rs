@@ -7,8 +7,6 @@ use std::{
 
 use parking_lot::Mutex;
 
-use crate::crypto::address::Address;
-
 #[derive(Clone)]
 pub(in crate::client) enum Interest {
     /// A mini-app's data, even outside a session.
@@ -22,7 +20,7 @@ pub(in crate::client) enum Interest {
     },
     /// `None` stands for any.
     Payloads {
-        sender: Option<Address>,
+        sender: Option<String>,
         kind: Option<u32>,
     },
 }

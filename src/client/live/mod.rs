@@ -8,7 +8,7 @@ mod window;
 
 use std::{
     collections::{HashMap, HashSet},
-    sync::Arc,
+    sync::{Arc, Weak},
 };
 
 use parking_lot::Mutex;
@@ -55,17 +55,24 @@ pub(super) enum Change {
     Signal(Signal),
 }
 
-/// Counts the frames that have gone to the account's thread. While there are any, later ones follow them.
+/// For each contact, the frames that have gone to the account's thread. While there are any, later ones follow them.
 #[derive(Default)]
-pub(super) struct Detour(Arc<()>);
+pub(super) struct Detours(Mutex<HashMap<Address, Weak<()>>>);
 
-impl Detour {
-    pub fn enter(&self) -> Arc<()> {
-        self.0.clone()
+impl Detours {
+    /// The frame counts until this is dropped.
+    fn enter(&self, address: Address) -> Arc<()> {
+        let mut detours = self.0.lock();
+        detours.get(&address).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let token = Arc::new(());
+            detours.retain(|_, token| token.strong_count() > 0);
+            detours.insert(address, Arc::downgrade(&token));
+            token
+        })
     }
 
-    pub fn is_empty(&self) -> bool {
-        Arc::strong_count(&self.0) == 1
+    fn is_clear(&self, address: &Address) -> bool {
+        self.0.lock().get(address).is_none_or(|token| token.strong_count() == 0)
     }
 }
 
@@ -80,8 +87,8 @@ pub(super) enum Taken {
 pub(crate) struct Switchboard {
     state: Mutex<State>,
     pub(super) listeners: Listeners,
-    sends: Detour,
-    arrivals: Detour,
+    sends: Detours,
+    arrivals: Detours,
 }
 
 #[derive(Default)]
@@ -127,8 +134,9 @@ impl Switchboard {
         *state = State { windows: std::mem::take(&mut state.windows), ..State::default() };
     }
 
-    pub(super) fn apply(&self, changes: Vec<Change>, unix_ms: u64) -> Vec<Event> {
-        let mut events = Vec::new();
+    pub(super) fn apply(&self, changes: Vec<Change>, unix_ms: u64, publish: impl FnOnce(Vec<Event>)) {
+        // Frames that have been held must be out before newer ones.
+        let (mut events, mut detours) = (Vec::new(), Vec::new());
         for change in changes {
             let mut state = self.state.lock();
             match change {
@@ -136,12 +144,13 @@ impl Switchboard {
                 Change::Line(address, line, gates) => {
                     state.set_line(address, line, gates);
                     let held: Vec<_> = state.held.extract_if(.., |(_, signal)| signal.from == address).collect();
+                    detours.extend((!held.is_empty()).then(|| self.arrivals.enter(address)));
                     let timely = held.into_iter().filter(|(since, _)| unix_ms < since + HELD_MS);
                     events.extend(timely.filter_map(|(since, signal)| self.announce(&mut state, signal, since)));
                 }
             }
         }
-        events
+        publish(events);
     }
 
     pub(super) fn take(&self, bytes: &[u8], unix_ms: u64) -> Taken {
@@ -149,12 +158,12 @@ impl Switchboard {
             return Taken::Left(None);
         };
         let line = self.state.lock().lines.get(&envelope.sender).map(|entry| entry.line.clone());
-        let Some(line) = line else { return Taken::Left(Some(self.arrivals.enter())) };
+        let Some(line) = line else { return Taken::Left(Some(self.arrivals.enter(envelope.sender))) };
         match line.open(&envelope).filter(|signal| code::is_live(signal.code)) {
-            Some(signal) if self.arrivals.is_empty() => {
+            Some(signal) if self.arrivals.is_clear(&envelope.sender) => {
                 Taken::Done(self.admit(&mut self.state.lock(), signal, unix_ms).into_iter().collect())
             }
-            signal => Taken::Left(signal.map(|_| self.arrivals.enter())),
+            signal => Taken::Left(signal.map(|_| self.arrivals.enter(envelope.sender))),
         }
     }
 

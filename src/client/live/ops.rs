@@ -39,6 +39,9 @@ pub(in crate::client) fn changes(account: &mut Account) -> Vec<Change> {
     let Pending { wanted, signals } = std::mem::take(&mut account.live);
     let changed = account.sessions.changed().filter(|address| account.switchboard.has_line(address));
     let addresses: BTreeSet<_> = changed.chain(wanted.iter().copied()).collect();
+    // Where a line is known, its sessions are as they were when the frames came, or these are held.
+    let (early, late): (Vec<_>, Vec<_>) =
+        signals.into_iter().partition(|signal| account.switchboard.has_line(&signal.from));
     let mut read = |address: &Address| -> Result<_> {
         Ok((account.line(address)?, wanted.contains(address).then(|| gates(account, address)).transpose()?))
     };
@@ -46,7 +49,8 @@ pub(in crate::client) fn changes(account: &mut Account) -> Vec<Change> {
         let (line, gates) = read(&address).inspect_err(|failure| tracing::error!("{failure}")).unwrap_or_default();
         Change::Line(address, line.map(Into::into), gates)
     };
-    addresses.into_iter().map(line).chain(signals.into_iter().map(Change::Signal)).collect()
+    let [early, late] = [early, late].map(|signals| signals.into_iter().map(Change::Signal));
+    early.chain(addresses.into_iter().map(line)).chain(late).collect()
 }
 
 pub(in crate::client) fn send_from_account(
@@ -73,7 +77,7 @@ pub(in crate::client) async fn send(
     runtime::note_live_frame();
     let ready = || {
         let mut state = switchboard.state.lock();
-        let entry = state.lines.get(&to).filter(|_| switchboard.sends.is_empty())?;
+        let entry = state.lines.get(&to).filter(|_| switchboard.sends.is_clear(&to))?;
         let (line, gates) = (entry.line.clone(), entry.gates.clone());
         let link = state.links.iter().find(|(url, _)| *url == line.relay)?.1;
         if !state.used.contains(&line.relay) {
@@ -87,7 +91,7 @@ pub(in crate::client) async fn send(
     {
         return Ok(Passed { sent: client.shared.pass(link, line.seal(code, &data, runtime::unix_ms())?) });
     }
-    let detour = switchboard.sends.enter();
+    let detour = switchboard.sends.enter(to);
     let work = move |account: &mut Account| {
         account.person("contact", &contact)?;
         let data = make(&gates(account, &to)?)?;

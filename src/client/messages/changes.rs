@@ -11,8 +11,8 @@ use crate::{
     client::{
         Account, contacts,
         live::{self, Passed},
-        rooms,
-        session::{Details, Peer},
+        refuse, rooms,
+        session::Details,
     },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
@@ -23,22 +23,19 @@ use crate::{
             spixi::code,
         },
         link::url::pasted,
-        peer::Item,
     },
 };
+
+const DELETED: &str = "the message is deleted, or has disappeared";
 
 fn target(account: &mut Account, conversation: &str, id: &str) -> Result<(Address, Stored)> {
     let address = account.recipient("conversation", conversation)?.address;
     Ok((address, find_message(account, &address.to_string(), id, "id")?))
 }
 
-fn refuse<T>(detail: &str) -> Result<T> {
-    Err(Error::new(ErrorCode::NotAllowed, detail))
-}
-
 fn set_reaction(account: &mut Account, to: &Address, mut message: Stored, emoji: &str) -> Result<Message> {
     if message.deleted {
-        return refuse("the message is deleted");
+        return refuse(DELETED);
     }
     if rules::set_reaction(&mut message, &account.keys.address, emoji) {
         let data = Payload::Reaction { id: &message.body.id[..], reaction: emoji }.encode();
@@ -74,7 +71,7 @@ pub(crate) fn edit(account: &mut Account, params: EditParams) -> Result<Message>
     let (to, mut message) = target(account, &params.conversation, &params.id)?;
     account.peer(&to)?.require_hushwire("editing")?;
     if !message.outgoing || message.deleted {
-        return refuse("only a message's author can edit it, and only until it is deleted");
+        return refuse(if message.deleted { DELETED } else { "only a message's author can edit it" });
     }
     account.enqueue(&to, code::EDIT, &[&message.body.id[..], params.text.as_bytes()].concat(), 0)?;
     (message.body.text, message.body.edited_at) = (params.text, Some(account.now.unix_ms));
@@ -122,12 +119,11 @@ pub(crate) fn typing(account: &mut Account, params: ConversationParams) -> Resul
 
 pub(crate) fn set_timer(account: &mut Account, params: TimerParams) -> Result<()> {
     let lifetime_ms = check_lifetime(params.disappear_after_ms)?;
-    let peer: &Peer = account.recipient("conversation", &params.conversation)?;
+    let peer = account.recipient("conversation", &params.conversation)?;
     peer.require_hushwire("a timer")?;
     let (to, details) = (peer.address, peer.details.clone());
     // The later setting wins on both sides, whatever their clocks say.
     let lifetime_set_at = account.now.unix_ms.max(details.lifetime_set_at.saturating_add(1));
-    let item = Item { lifetime_ms, ..Item::new(code::TIMER, [], lifetime_set_at) };
-    account.change_peer(&to, |peer, cx| peer.enqueue(item, None, cx))?;
-    contacts::rules::set_details(account, &to, Details { lifetime_ms, lifetime_set_at, ..details })
+    contacts::rules::set_details(account, &to, Details { lifetime_ms, lifetime_set_at, ..details })?;
+    rules::send_timer(account, &to)
 }

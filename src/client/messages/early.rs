@@ -11,25 +11,38 @@ use crate::{
 
 const VALUE: Column = Column("early.value");
 
-fn tags(store: &Store, conversation: &Address, need: &[u8]) -> [Tag; 2] {
-    [store.keys.tag(&[b"early", conversation.as_bytes()]), store.keys.tag(&[b"early", conversation.as_bytes(), need])]
+/// Each kind has a quota of its own in each conversation, so that a flood of one pushes out no other.
+#[derive(Clone, Copy)]
+pub(in crate::client) enum Kind {
+    Post,
+    Deletion,
+    Reaction,
 }
 
-/// Returns whether it is the first to wait for `need`. If too many wait, the oldest go.
+fn quota_tag(store: &Store, conversation: &Address, kind: Kind) -> Tag {
+    store.keys.tag(&[b"early quota", conversation.as_bytes(), &[kind as u8]])
+}
+
+fn need_tag(store: &Store, conversation: &Address, need: &[u8]) -> Tag {
+    store.keys.tag(&[b"early", conversation.as_bytes(), need])
+}
+
+/// If too many wait, the oldest go.
 pub(in crate::client) fn hold(
     store: &Store,
     conversation: &Address,
+    kind: Kind,
     need: &[u8],
     value: &impl Serialize,
-) -> Result<bool> {
-    let ([conversation, need], row) = (tags(store, conversation, need), store.next(Counter::Row));
-    let is_first = store.first("SELECT 1 FROM early WHERE need_tag = ?", [need], |_| Ok(()))?.is_none();
+) -> Result<()> {
+    let (need, row) = (need_tag(store, conversation, need), store.next(Counter::Row));
+    let conversation = quota_tag(store, conversation, kind);
     store.execute(
         "INSERT INTO early VALUES (?, ?, ?, ?)",
         (row, conversation, need, store.keys.seal(VALUE, row, value)?),
     )?;
     let trim = "DELETE FROM early WHERE id IN (SELECT id FROM early WHERE conversation_tag = ? ORDER BY id DESC LIMIT -1 OFFSET ?)";
-    store.execute(trim, (conversation, EARLY_ITEMS)).map(|_| is_first)
+    store.execute(trim, (conversation, EARLY_ITEMS)).map(drop)
 }
 
 /// What has waited for `need`, oldest first.
@@ -38,7 +51,7 @@ pub(in crate::client) fn take<T: DeserializeOwned>(
     conversation: &Address,
     need: &[u8],
 ) -> Result<Vec<T>> {
-    let [_, need] = tags(store, conversation, need);
+    let need = need_tag(store, conversation, need);
     let held = store
         .all("SELECT id, value FROM early WHERE need_tag = ? ORDER BY id", [need], |row| store.unseal(VALUE, row, 1))?;
     if !held.is_empty() {
@@ -48,5 +61,6 @@ pub(in crate::client) fn take<T: DeserializeOwned>(
 }
 
 pub(in crate::client) fn clear(store: &Store, conversation: &Address) -> Result<()> {
-    store.execute("DELETE FROM early WHERE conversation_tag = ?", [tags(store, conversation, &[])[0]]).map(drop)
+    let tags = [Kind::Post, Kind::Deletion, Kind::Reaction].map(|kind| quota_tag(store, conversation, kind));
+    store.execute("DELETE FROM early WHERE conversation_tag IN (?, ?, ?)", tags).map(drop)
 }

@@ -32,7 +32,7 @@ choice! {
         Delivered,
         /// The recipient's app has marked it read.
         Read,
-        /// It never left: the contact was removed, declined or blocked first, or it was deleted while an Ixian peer was away.
+        /// It never left: the contact was removed, declined or blocked first, or it was deleted before it could.
         Failed,
     }
 }

@@ -6,14 +6,17 @@ use super::{
     sql::{self, Body, END, Page, Stored},
 };
 use crate::{
-    client::{Account, rooms, session::Standing},
+    client::{
+        Account, rooms,
+        session::{Peer, Standing},
+    },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{DEFAULT_PAGE_ITEMS, IDEMPOTENCY_KEY_BYTES, LIFETIME_MS, PAGE_ITEMS, TEXT_BYTES},
     wire::{
         ixian::spixi::code,
-        link::url::{parse_contact, pasted},
-        peer::{Id, Item, new_id},
+        link::url::parse_contact,
+        peer::{Id, Item, new_id, parse_id},
     },
 };
 
@@ -34,10 +37,7 @@ fn find_conversation(account: &mut Account, text: &str) -> Result<(Address, Opti
 }
 
 pub(super) fn find_message(account: &Account, conversation: &str, id: &str, name: &str) -> Result<Stored> {
-    let found = match hex::FromHex::from_hex(pasted(id)) {
-        Ok(id) => sql::find(&account.store, conversation, &Id::new(id))?,
-        Err(_) => None,
-    };
+    let found = parse_id(id).map(|id| sql::find(&account.store, conversation, &id)).transpose()?.flatten();
     found.ok_or_else(|| {
         Error::new(ErrorCode::NotFound, format!("{name} is not the id of a message in this conversation"))
     })
@@ -146,16 +146,20 @@ pub(crate) fn list(account: &mut Account, params: ListMessagesParams) -> Result<
 
 pub(crate) fn mark_read(account: &mut Account, params: MarkReadParams) -> Result<()> {
     let (address, Some(row)) = find_conversation(account, &params.conversation)? else { return Ok(()) };
-    let marked = sql::mark_read(&account.store, row, false, params.up_to.unwrap_or(END).min(END))?;
+    let marked = sql::mark_read(&account.store, row, false, 0..=params.up_to.unwrap_or(END).min(END))?;
     let hides_reading = account.settings.hides_reading;
     let peer = account.find_peer(&address)?.filter(|peer| peer.standing == Standing::Approved && !peer.is_room());
-    // A hushwire peer's receipt covers all before it. Ixian wants one for each message.
-    let receipts = match peer.filter(|_| !hides_reading) {
-        Some(peer) if peer.is_ixian() => &marked[..],
-        Some(_) => &marked[marked.len().saturating_sub(1)..],
-        None => &[],
-    };
-    receipts.iter().try_for_each(|(id, channel)| account.enqueue(&address, code::READ, &id[..], *channel))
+    match (peer.filter(|_| !hides_reading).map(Peer::is_ixian), marked.first().zip(marked.last())) {
+        (Some(true), _) => {
+            marked.iter().try_for_each(|(id, channel)| account.enqueue(&address, code::READ, &id[..], *channel))
+        }
+        // It names the first too, so that it does not give away what was read while receipts were off.
+        (Some(false), Some(((first, _), (last, _)))) => {
+            let receipt = Item { reply_to: Some(*first), ..Item::new(code::READ, &last[..], account.now.unix_ms) };
+            account.change_peer(&address, |peer, cx| peer.enqueue(receipt, None, cx))
+        }
+        _ => Ok(()),
+    }
 }
 
 pub(crate) fn delete_for_me(account: &mut Account, params: MessageParams) -> Result<()> {

@@ -10,6 +10,7 @@ use crate::{
         Account, contacts,
         events::Event,
         session::{Details, Progress, Tracked},
+        skip_invalid,
     },
     crypto::address::Address,
     error::{Error, Result},
@@ -48,7 +49,8 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
             code::ERROR => account.events.push(Event::MessageError { conversation, id: None }),
             // Ixian keeps no order.
             code::DELETE | code::REACTION if is_ixian && item.data.len() <= NAME_BYTES => {
-                early::hold(&account.store, with, &id[..], &(author, item))?;
+                let kind = if item.code == code::DELETE { early::Kind::Deletion } else { early::Kind::Reaction };
+                early::hold(&account.store, with, kind, &id[..], &(author, item))?;
             }
             _ => return Err(Error::invalid("the message that it names is not here")),
         }
@@ -57,7 +59,7 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
 
     let is_authors = message.body.sender == author.to_string();
     match (item.code, reaction(rest, is_ixian)) {
-        (code::READ, _) if message.outgoing => mark_read_by_peer(account, &conversation, &message, is_ixian),
+        (code::READ, _) if message.outgoing => mark_read_by_peer(account, &conversation, item.reply_to, &message),
         // A room's bot speaks for its admins.
         (code::DELETE, _) if is_authors || (author == with && account.peer(with)?.is_room()) => wipe(account, message),
         (_, _) if message.deleted => Ok(()),
@@ -125,10 +127,27 @@ fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &
     let is_own = *author == account.keys.address;
     let Some(stored) = sql::insert(&account.store, body, is_own, MessageStatus::Delivered)? else { return Ok(()) };
     account.follower.count_received();
-    account.events.push(Event::MessageReceived { message: stored.into() });
     let held: Vec<(Address, Item)> =
         if is_ixian { early::take(&account.store, with, &item.id[..])? } else { Vec::new() };
-    held.iter().try_for_each(|(author, item)| crate::client::skip_invalid(receive(account, with, author, item)))
+    // The app first hears of it as it stands after them, so that no notification shows a deleted text.
+    let events = account.events.len();
+    held.iter().try_for_each(|(author, item)| skip_invalid(receive(account, with, author, item)))?;
+    account.events.truncate(events);
+    let changed = if held.is_empty() { None } else { sql::find(&account.store, &stored.body.conversation, &item.id)? };
+    account.events.push(Event::MessageReceived { message: changed.unwrap_or(stored).into() });
+    Ok(())
+}
+
+pub(super) fn send_timer(account: &mut Account, to: &Address) -> Result<()> {
+    account.change_peer(to, |peer, cx| {
+        let Details { lifetime_ms, lifetime_set_at, .. } = peer.details;
+        peer.enqueue(Item { lifetime_ms, ..Item::new(code::TIMER, [], lifetime_set_at) }, None, cx)
+    })
+}
+
+/// A session has begun, and the contact may have lost the timer with the last.
+pub(in crate::client) fn remind(account: &mut Account, to: &Address) -> Result<()> {
+    if account.peer(to)?.details.lifetime_set_at > 0 { send_timer(account, to) } else { Ok(()) }
 }
 
 fn receive_timer(account: &mut Account, with: &Address, item: &Item) -> Result<()> {
@@ -141,16 +160,15 @@ fn receive_timer(account: &mut Account, with: &Address, item: &Item) -> Result<(
     contacts::rules::set_details(account, with, Details { lifetime_ms, lifetime_set_at, ..details })
 }
 
-/// A hushwire peer's receipt covers every message up to the one that it names. Ixian's covers that one.
-fn mark_read_by_peer(account: &mut Account, conversation: &str, last: &Stored, is_ixian: bool) -> Result<()> {
-    let store = &account.store;
-    let marked = match sql::find_conversation(store, conversation)? {
-        Some(row) if !is_ixian => {
-            sql::mark_read(store, row, true, last.sequence)?.into_iter().map(|(id, _)| id).collect()
+/// Ixian's receipt is for one message. A hushwire peer's names the first of a row too.
+fn mark_read_by_peer(account: &mut Account, conversation: &str, first: Option<Id>, last: &Stored) -> Result<()> {
+    let (store, read) = (&account.store, MessageStatus::Read);
+    let marked = match first.zip(sql::find_conversation(store, conversation)?) {
+        Some((first, row)) => {
+            let from = sql::find(store, conversation, &first)?.map_or(0, |first| first.sequence);
+            sql::mark_read(store, row, true, from..=last.sequence)?.into_iter().map(|(id, _)| id).collect()
         }
-        _ => Vec::from_iter(
-            sql::set_status(store, last.sequence, MessageStatus::Read, MessageStatus::Read)?.then_some(last.body.id),
-        ),
+        None => Vec::from_iter(sql::set_status(store, last.sequence, read, read)?.then_some(last.body.id)),
     };
     account.events.extend(marked.iter().map(|id| status_event(conversation, id, MessageStatus::Read)));
     Ok(())

@@ -1,5 +1,7 @@
 //! The tables `messages` and `conversations`.
 
+use std::ops::RangeInclusive;
+
 use rusqlite::Row;
 use serde::{Deserialize, Serialize};
 
@@ -158,15 +160,20 @@ pub(super) fn set_status(store: &Store, sequence: u64, status: MessageStatus, be
     Ok(store.execute(sql, (status as u8, store.next(Counter::Revision), sequence, below as u8))? > 0)
 }
 
-/// Marks one direction of a conversation read up to a sequence. Returns the messages that were not
+/// Marks one direction of a conversation read between two sequences. Returns the messages that were not
 /// read before, as their ids and subchannels.
-pub(super) fn mark_read(store: &Store, conversation: u64, outgoing: bool, up_to: u64) -> Result<Vec<(Id, i32)>> {
+pub(super) fn mark_read(
+    store: &Store,
+    conversation: u64,
+    outgoing: bool,
+    range: RangeInclusive<u64>,
+) -> Result<Vec<(Id, i32)>> {
     let sql = select!(
         "WHERE conversation = ?1 AND outgoing = ?2 AND sequence <= ?3
-           AND sequence > (SELECT iif(?2, peer_read_up_to, read_up_to) FROM conversations WHERE id = ?1)
+           AND sequence >= (SELECT max(?4, 1 + iif(?2, peer_read_up_to, read_up_to)) FROM conversations WHERE id = ?1)
          ORDER BY sequence"
     );
-    let unread = store.all(sql, (conversation, outgoing, up_to), |row| {
+    let unread = store.all(sql, (conversation, outgoing, range.end(), range.start()), |row| {
         read(store, row).map(|m| (m.sequence, (m.body.id, m.body.subchannel), m.deleted))
     })?;
     let (mut marked, mut shown) = (Vec::new(), 0);

@@ -39,7 +39,7 @@ params! {
     pub struct SendPayloadParams {
         /// The contact's address.
         contact: String,
-        /// Any number. 240 to 255 travel as Spixi's application codes, and only those reach an Ixian peer.
+        /// Any number below 2^32. 240 to 255 travel as Spixi's application codes, and only those reach an Ixian peer.
         r#type: u32,
         /// The bytes: `payloadBytes` of `library.limits` at most.
         data: Bytes,

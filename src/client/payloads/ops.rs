@@ -13,11 +13,7 @@ use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{PAGE_ITEMS, PAYLOAD_BYTES},
-    wire::{
-        ixian::spixi::code,
-        link::url::{parse_contact, pasted},
-        peer::Id,
-    },
+    wire::{ixian::spixi::code, link::url::parse_contact, peer::parse_id},
 };
 
 fn parse_sender(sender: Option<String>) -> Result<Option<Address>> {
@@ -38,9 +34,10 @@ pub(crate) fn send(account: &mut Account, params: SendPayloadParams) -> Result<Q
 
 pub(crate) fn listen(account: &mut Account, params: ListenPayloadsParams) -> Result<Listener> {
     let (sender, kind) = (parse_sender(params.sender)?, params.r#type);
-    let waiting = sql::page(&account.store, sender, kind, 0, PAGE_ITEMS)?;
+    let mut waiting = sql::page(&account.store, sender, kind, 0, PAGE_ITEMS)?;
+    waiting.retain(|payload| !rules::is_heard(account, payload));
     account.events.extend(waiting.into_iter().map(|payload| Event::PayloadReceived { payload }));
-    Ok(account.switchboard.listeners.add(Interest::Payloads { sender, kind }))
+    Ok(account.switchboard.listeners.add(Interest::Payloads { sender: sender.map(|sender| sender.to_string()), kind }))
 }
 
 pub(crate) fn list(account: &mut Account, params: ListPayloadsParams) -> Result<Payloads> {
@@ -49,7 +46,6 @@ pub(crate) fn list(account: &mut Account, params: ListPayloadsParams) -> Result<
 }
 
 pub(crate) fn take(account: &mut Account, params: PayloadParams) -> Result<Payload> {
-    let id = hex::FromHex::from_hex(pasted(&params.id)).ok().map(Id::new);
-    let taken = id.map(|id| sql::take(&account.store, &id)).transpose()?.flatten();
+    let taken = parse_id(&params.id).map(|id| sql::take(&account.store, &id)).transpose()?.flatten();
     taken.ok_or_else(|| Error::new(ErrorCode::NotFound, "id is not that of a payload that waits; each is taken once"))
 }

@@ -1,6 +1,9 @@
 //! How a payload travels, and what becomes of one that arrives.
 
-use super::sql::{self, Stored};
+use super::{
+    Payload,
+    sql::{self, Stored},
+};
 use crate::{
     client::{Account, events::Event, live::Interest},
     crypto::address::Address,
@@ -27,16 +30,22 @@ pub(in crate::client) fn receive(account: &mut Account, sender: &Address, item: 
         return Ok(());
     };
     let sent_at = item.sent_at.min(MAX_JSON_INTEGER);
-    let stored =
+    let payload =
         sql::insert(&account.store, Stored { id: item.id, sender: *sender, kind, data: data.into(), sent_at })?;
-    let fits = |interest: &Interest| {
-        let Interest::Payloads { sender: from, kind: of } = interest else { return None };
-        (from.is_none_or(|from| from == *sender) && of.is_none_or(|of| of == kind)).then_some(())
-    };
-    if let Some(payload) = stored.filter(|_| account.switchboard.listeners.find(fits).is_some()) {
+    if is_heard(account, &payload) {
         account.events.push(Event::PayloadReceived { payload });
     }
     Ok(())
+}
+
+/// Whether a listener fits it.
+pub(super) fn is_heard(account: &Account, payload: &Payload) -> bool {
+    let fits = |interest: &Interest| {
+        let Interest::Payloads { sender, kind } = interest else { return None };
+        let is_from = sender.as_ref().is_none_or(|sender| *sender == payload.sender);
+        (is_from && kind.is_none_or(|kind| kind == payload.r#type)).then_some(())
+    };
+    account.switchboard.listeners.find(fits).is_some()
 }
 
 /// Deletes those of a contact that wait, and returns whether there were any.

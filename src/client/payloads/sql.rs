@@ -43,13 +43,11 @@ fn type_tag(store: &Store, kind: u32) -> Tag {
     store.keys.tag(&[b"payload type", &kind.to_le_bytes()])
 }
 
-/// Gives `None` if one with its id is there.
-pub(super) fn insert(store: &Store, payload: Stored) -> Result<Option<Payload>> {
-    let (row, sql) = (store.next(Counter::Row), "INSERT OR IGNORE INTO payloads VALUES (?, ?, ?, ?, ?)");
+pub(super) fn insert(store: &Store, payload: Stored) -> Result<Payload> {
+    let (row, sql) = (store.next(Counter::Row), "INSERT INTO payloads VALUES (?, ?, ?, ?, ?)");
     let (sender, kind) = (sender_tag(store, &payload.sender), type_tag(store, payload.kind));
-    let inserted = store
-        .execute(sql, (row, id_tag(store, &payload.id), sender, kind, store.keys.seal(PAYLOAD, row, &payload)?))?;
-    Ok((inserted > 0).then(|| view(row, payload)))
+    store.execute(sql, (row, id_tag(store, &payload.id), sender, kind, store.keys.seal(PAYLOAD, row, &payload)?))?;
+    Ok(view(row, payload))
 }
 
 pub(super) fn page(
@@ -73,9 +71,11 @@ pub(super) fn page(
 }
 
 pub(super) fn take(store: &Store, id: &Id) -> Result<Option<Payload>> {
-    let found =
-        store.first("SELECT id, payload FROM payloads WHERE tag = ?", [id_tag(store, id)], |row| read(store, row))?;
-    store.execute("DELETE FROM payloads WHERE tag = ?", [id_tag(store, id)]).map(|_| found)
+    let sql = "SELECT id, payload FROM payloads WHERE tag = ? ORDER BY id LIMIT 1";
+    let found = store.first(sql, [id_tag(store, id)], |row| read(store, row))?;
+    found
+        .map(|payload| store.execute("DELETE FROM payloads WHERE id = ?", [payload.sequence]).map(|_| payload))
+        .transpose()
 }
 
 pub(super) fn delete_from(store: &Store, sender: &Address) -> Result<bool> {

@@ -32,6 +32,8 @@ fn a_payload_is_kept_until_it_is_taken_and_heard_by_sender_and_type() {
 
     let filter = serde_json::from_value(json!({"sender": world.address(BEN), "type": 240})).unwrap();
     let listener = world.call(ANN, |account| ops::listen(account, filter)).unwrap();
+    let same = serde_json::from_value(json!({"sender": world.address(BEN), "type": 240})).unwrap();
+    drop(world.call(ANN, |account| ops::listen(account, same)).unwrap());
     let later = [send(&mut world, BEN, 240, b""), send(&mut world, BEN, 1, b""), send(&mut world, CY, 240, b"")];
     drop(listener);
     send(&mut world, BEN, 240, b"");

@@ -27,7 +27,7 @@ pub(crate) fn set(account: &mut Account, params: ProfileParams) -> Result<()> {
     let audience: Vec<_> = audience.into_iter().flatten().collect();
     if let Some(nickname) = nickname {
         account.store.put_setting(rules::NICKNAME, &nickname)?;
-        audience.iter().try_for_each(|(to, _)| account.enqueue_latest(to, code::NICK, nickname.as_bytes()))?;
+        audience.iter().try_for_each(|(to, _)| rules::send_nickname(account, to))?;
     }
     if let Some(avatar) = avatar {
         rules::keep_avatar(account, &account.keys.address, &avatar)?;

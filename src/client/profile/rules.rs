@@ -14,7 +14,7 @@ use crate::{
 
 pub(super) const NICKNAME: &[&[u8]] = &[b"nickname"];
 
-pub(in crate::client) fn own_nickname(account: &Account) -> Result<String> {
+pub(super) fn own_nickname(account: &Account) -> Result<String> {
     account.store.setting(NICKNAME).map(Option::unwrap_or_default)
 }
 
@@ -34,24 +34,32 @@ pub(in crate::client) fn keep_avatar(account: &Account, owner: &Address, image: 
 
 /// A session has begun. Ixian's software expects a nickname then, even an empty one.
 pub(in crate::client) fn introduce(account: &mut Account, to: &Address) -> Result<()> {
-    let nickname = own_nickname(account)?;
-    if !nickname.is_empty() || account.peer(to)?.is_ixian() {
-        account.enqueue_latest(to, code::NICK, nickname.as_bytes())?;
+    if !own_nickname(account)?.is_empty() || account.peer(to)?.is_ixian() {
+        send_nickname(account, to)?;
     }
     send_avatar(account, to)
 }
 
+pub(in crate::client) fn send_nickname(account: &mut Account, to: &Address) -> Result<()> {
+    account.enqueue_latest(to, code::NICK, own_nickname(account)?.as_bytes())
+}
+
+/// A contact that asks again and again, and takes nothing, does not fill the outbox with copies.
 fn send_avatar(account: &mut Account, to: &Address) -> Result<()> {
-    avatar(account, &account.keys.address)?.map_or(Ok(()), |avatar| account.enqueue_latest(to, code::AVATAR, &avatar))
+    match avatar(account, &account.keys.address)? {
+        Some(avatar) if !account.change_peer(to, |peer, cx| peer.has_queued(code::AVATAR, cx))? => {
+            account.enqueue_latest(to, code::AVATAR, &avatar)
+        }
+        _ => Ok(()),
+    }
 }
 
 pub(in crate::client) fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
     let (mut details, is_ixian) = account.peer(sender).map(|peer| (peer.details.clone(), peer.is_ixian()))?;
     match item.code {
         // A hushwire peer is sent both unasked, and what it is sent cannot be taken back if it asks again.
-        code::GET_NICK if is_ixian => {
-            return account.enqueue_latest(sender, code::NICK, own_nickname(account)?.as_bytes());
-        }
+        code::GET_NICK if is_ixian => return send_nickname(account, sender),
+
         // With another address it asks for a group's.
         code::GET_AVATAR
             if is_ixian && Address::from_bytes(&item.data).ok().is_none_or(|of| of == account.keys.address) =>

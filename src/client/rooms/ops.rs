@@ -6,6 +6,7 @@ use crate::{
         Account,
         contacts::ops::parse_other,
         messages::ops::page_size,
+        refuse,
         session::{BLOCKED, Membership, Peer, Standing},
     },
     crypto::address::Address,
@@ -25,7 +26,6 @@ fn known(account: &mut Account, text: &str) -> Result<(Address, Membership)> {
 
 pub(crate) fn join(account: &mut Account, params: RoomParams) -> Result<Room> {
     let (address, named) = parse_other(account, &params.address, "address")?;
-    let refuse = |detail: &str| Err(Error::new(ErrorCode::NotAllowed, detail));
     let present = match account.find_peer(&address)? {
         Some(peer) if matches!(peer.standing, Standing::Blocked { .. }) => return refuse(BLOCKED),
         Some(peer) if !peer.is_room() && !peer.is_unknown() => {

@@ -9,8 +9,9 @@ use crate::{
         Account,
         events::Event,
         messages::{self, early},
-        profile,
+        profile, refuse,
         session::{Membership, Peer},
+        skip_invalid,
     },
     crypto::{address::Address, rsa::PublicKey},
     error::{Error, ErrorCode, Result},
@@ -23,7 +24,7 @@ use crate::{
             spixi::{SpixiMessage, code},
             stream::StreamMessage,
         },
-        peer::{Item, id_from},
+        peer::{EnvelopeTail, Item, decode_tail, id_from},
     },
 };
 
@@ -68,7 +69,7 @@ fn ask_history(account: &mut Account, room: &Address, channel: i32) -> Result<()
 }
 
 pub(in crate::client) fn on_joined(account: &mut Account, room: &Address) -> Result<()> {
-    account.enqueue_latest(room, code::NICK, profile::rules::own_nickname(account)?.as_bytes())?;
+    profile::rules::send_nickname(account, room)?;
     sql::save_info(&account.store, room, &Info { expelled: false, ..sql::info(&account.store, room)? })?;
     announce(account, room)?;
     catch_up(account, room)
@@ -99,7 +100,6 @@ pub(in crate::client) fn forget(account: &Account, room: &Address) -> Result<()>
 /// The channel that a post goes to. A bot acknowledges one that it then discards, so that is refused here.
 pub(in crate::client) fn channel_for(account: &mut Account, room: &Address, given: Option<i32>) -> Result<i32> {
     let Room { state, cost, default_subchannel, subchannels, .. } = view(account, room)?;
-    let refuse = |detail: &str| Err(Error::new(ErrorCode::NotAllowed, detail));
     let first = subchannels.first().map(|channel| channel.number);
     match given.or(default_subchannel.filter(|&number| number != 0)).or(first) {
         _ if matches!(state, RoomState::Expelled | RoomState::Leaving) => {
@@ -130,10 +130,12 @@ pub(in crate::client) fn receive(account: &mut Account, room: &Address, envelope
     match (envelope.sender == *room, Payload::decode(message.code, message.data)?) {
         (true, Payload::Bot(action)) => on_action(account, room, &action),
         (true, _) if message.code == code::KEY => learn_key(account, room, message.data).map(drop),
-        (true, _) if message.code == code::GET_NICK => {
-            account.enqueue_latest(room, code::NICK, profile::rules::own_nickname(account)?.as_bytes())
+        (true, _) if message.code == code::GET_NICK => profile::rules::send_nickname(account, room),
+        // The link has put the bot's key behind what the bot has signed.
+        (true, _) if is_history => {
+            check_signed(room, envelope, &decode_tail::<EnvelopeTail>(&envelope.tail)?.public_key.unwrap_or_default())?;
+            post(account, room, envelope, &message)
         }
-        (true, _) if is_history => post(account, room, envelope, &message),
         (false, _) if is_history || message.code == code::NICK => from_member(account, room, envelope),
         _ => Err(Error::invalid(format!("a room has no use for the code {}", message.code))),
     }
@@ -185,24 +187,26 @@ fn learn_key(account: &mut Account, room: &Address, public_key: &[u8]) -> Result
     let Some(member) = sql::add_member(&account.store, room, address, public_key)? else { return Ok(None) };
     account.events.push(Event::RoomMemberUpdated { room: room.to_string(), member: member.clone().into() });
     for held in early::take::<Bytes>(&account.store, room, address.as_bytes())? {
-        crate::client::skip_invalid(StreamMessage::decode(&held).and_then(|held| from_member(account, room, &held)))?;
+        skip_invalid(StreamMessage::decode(&held).and_then(|held| from_member(account, room, &held)))?;
     }
     Ok(Some(member))
+}
+
+fn check_signed(room: &Address, envelope: &StreamMessage, public_key: &[u8]) -> Result<()> {
+    let is_signed = envelope.recipient == *room && envelope.is_signed_by(&PublicKey::parse(public_key)?);
+    if is_signed { Ok(()) } else { Err(Error::invalid("its author has not signed it for this room")) }
 }
 
 fn from_member(account: &mut Account, room: &Address, envelope: &StreamMessage) -> Result<()> {
     let author = envelope.sender;
     let Some(mut member) = sql::member(&account.store, room, &author)? else {
-        if envelope.data.len() <= TEXT_BYTES + NAME_BYTES
-            && early::hold(&account.store, room, author.as_bytes(), &Bytes::from(envelope.encode()))?
-        {
-            ask(account, room, code::GET_KEY, &author.with_checksum(), 0)?;
+        if envelope.data.len() > TEXT_BYTES + NAME_BYTES {
+            return Err(Error::invalid("it is too long to wait for its author's key"));
         }
-        return Ok(());
+        early::hold(&account.store, room, early::Kind::Post, author.as_bytes(), &Bytes::from(envelope.encode()))?;
+        return ask(account, room, code::GET_KEY, &author.with_checksum(), 0);
     };
-    if envelope.recipient != *room || !envelope.is_signed_by(&PublicKey::parse(&member.public_key)?) {
-        return Err(Error::invalid("its author has not signed it for this room"));
-    }
+    check_signed(room, envelope, &member.public_key)?;
     let message = SpixiMessage::decode(&envelope.data)?;
     if message.code != code::NICK {
         return post(account, room, envelope, &message);

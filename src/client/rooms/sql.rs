@@ -74,10 +74,12 @@ pub(super) fn member(store: &Store, room: &Address, address: &Address) -> Result
 
 /// Gives `None` if the room has too many.
 pub(super) fn add_member(store: &Store, room: &Address, address: Address, public_key: &[u8]) -> Result<Option<Member>> {
-    let sql = "SELECT 1 FROM room_members WHERE room_tag = ? LIMIT 1 OFFSET ?";
-    if store.first(sql, (room_tag(store, room), ROOM_MEMBERS - 1), |_| Ok(()))?.is_some() {
+    let name: &[&[u8]] = &[b"room size", room.as_bytes()];
+    let count: u64 = store.setting(name)?.unwrap_or(0);
+    if count >= ROOM_MEMBERS {
         return Ok(None);
     }
+    store.put_setting(name, &(count + 1))?;
     let member = Member {
         row: store.next(Counter::Row),
         address,
@@ -105,6 +107,7 @@ pub(super) fn delete(store: &Store, room: &Address) -> Result<()> {
     for channel in info(store, room).unwrap_or_default().channels.into_keys() {
         store.delete_setting(&[b"room cursor", room.as_bytes(), &channel.to_le_bytes()])?;
     }
+    store.delete_setting(&[b"room size", room.as_bytes()])?;
     store.delete_setting(&[b"room", room.as_bytes()])?;
     store.execute("DELETE FROM room_members WHERE room_tag = ?", [room_tag(store, room)]).map(drop)
 }

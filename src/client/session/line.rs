@@ -48,26 +48,34 @@ impl LiveKeys {
     }
 
     pub fn outgoing(&mut self, inner: &mut Inner, unix_ms: u64) {
-        let ends_session = inner.item.as_ref().is_some_and(|item| item.code == code::APP_END);
-        if self.next.is_none() && (ends_session || unix_ms.abs_diff(self.drawn_at) >= KEY_AGE_MS) {
+        if self.next.is_none() && (ends_session(inner) || unix_ms.abs_diff(self.drawn_at) >= KEY_AGE_MS) {
             (self.next, self.drawn_at) = (Some(Key::random()), unix_ms);
         }
         (inner.live_keys, inner.next_live_key) = ((self.own_number, self.their_number), self.next.clone());
     }
 
-    /// Returns whether the peer waits to hear that we have its next key.
+    /// Returns whether the peer waits to hear that we have its next key, or that we have given up our last.
     pub fn incoming(&mut self, inner: &Inner) -> bool {
         let (in_use, confirmed) = inner.live_keys;
-        if let Some(next) = self.next.take_if(|_| confirmed > self.own_number) {
+        let next = self.next.take_if(|_| confirmed > self.own_number);
+        let has_switched = next.is_some();
+        if let Some(next) = next {
             (self.own, self.own_number) = (next, self.own_number.saturating_add(1));
         }
+        if ends_session(inner) {
+            self.drawn_at = 0;
+        }
         if in_use != self.their_number {
-            return false;
+            return has_switched;
         }
         self.retiring = inner.next_live_key.clone().map(|next| std::mem::replace(&mut self.theirs, next));
         self.their_number = in_use.saturating_add(self.retiring.is_some().into());
-        self.retiring.is_some()
+        has_switched || self.retiring.is_some()
     }
+}
+
+fn ends_session(inner: &Inner) -> bool {
+    inner.item.as_ref().is_some_and(|item| item.code == code::APP_END)
 }
 
 /// A live frame that has been opened.

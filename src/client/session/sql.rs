@@ -106,6 +106,12 @@ pub(super) fn take_from_outbox(store: &Store, peer: &mut Peer, id: &Id) -> Resul
     Ok(entry.tracked())
 }
 
+pub(super) fn is_in_outbox(store: &Store, peer: u64, id: &Id) -> Result<bool> {
+    Ok(store
+        .first("SELECT 1 FROM outbox WHERE peer = ? AND tag = ?", (peer, item_tag(store, id)), |_| Ok(()))?
+        .is_some())
+}
+
 pub(super) fn outbox_head(store: &Store, peer: u64) -> Result<Option<u64>> {
     store.first("SELECT id FROM outbox WHERE peer = ? ORDER BY id LIMIT 1", [peer], |row| Ok(row.get(0)?))
 }

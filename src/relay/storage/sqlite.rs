@@ -15,7 +15,7 @@ use crate::{
 };
 
 static FORMAT: Format =
-    Format { name: "relay", id: i32::from_be_bytes(*b"hwRe"), migrations: &[include_str!("0001.sql")] };
+    Format { name: "relay", id: i32::from_be_bytes(*b"hwRL"), migrations: &[include_str!("0001.sql")] };
 
 /// Bounds how long the first write of a group waits for the last.
 const GROUP_JOBS: usize = 512;

@@ -99,11 +99,12 @@ CREATE INDEX early_by_need ON early (need_tag);
 -- Typed payloads that the app has not taken.
 CREATE TABLE payloads (
     id INTEGER PRIMARY KEY,
-    tag BLOB NOT NULL UNIQUE,
+    tag BLOB NOT NULL, -- of its id, which another sender could use too
     sender_tag BLOB NOT NULL,
     type_tag BLOB NOT NULL,
     payload BLOB NOT NULL
 ) STRICT;
+CREATE INDEX payloads_by_tag ON payloads (tag);
 
 -- With each contact, the latest session of each mini-app, and the latest call.
 CREATE TABLE app_sessions (

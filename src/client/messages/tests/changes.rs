@@ -100,13 +100,17 @@ fn reports_and_errors_are_kept_on_the_message() {
 }
 
 #[test]
-fn read_receipts_can_be_switched_off_for_good() {
+fn what_is_read_while_receipts_are_off_is_never_told() {
     let mut world = World::contacts();
     world.json(BEN, settings::set, json!({"readReceipts": false})).unwrap();
     world.crash(BEN);
     world.say(ANN, BEN, "hello");
     world.json(BEN, ops::mark_read, json!({"conversation": world.address(ANN)})).unwrap();
     assert_eq!([ANN, BEN].map(|who| world.history(who)[0].status), [MessageStatus::Delivered, MessageStatus::Read]);
+    world.json(BEN, settings::set, json!({"readReceipts": true})).unwrap();
+    ["one", "two"].into_iter().for_each(|text| drop(world.say(ANN, BEN, text)));
+    world.json(BEN, ops::mark_read, json!({"conversation": world.address(ANN)})).unwrap();
+    assert_eq!(world.statuses(ANN), [MessageStatus::Delivered, MessageStatus::Read, MessageStatus::Read]);
 }
 
 #[test]
@@ -155,6 +159,9 @@ fn either_side_sets_the_timer_for_both_and_settings_that_cross_agree() {
         [Some(9000); 2]
     );
 
+    world.json(ANN, contacts::ops::remove, json!({"address": world.address(BEN)})).unwrap();
+    world.add(ANN, BEN).unwrap();
+    world.settle();
     world.say(ANN, BEN, "goes");
     world.json(ANN, changes::set_timer, timer(&world, ANN, Value::Null)).unwrap();
     world.say(BEN, ANN, "stays");
@@ -162,4 +169,24 @@ fn either_side_sets_the_timer_for_both_and_settings_that_cross_agree() {
     for who in [ANN, BEN] {
         assert_eq!(world.history(who).into_iter().map(|message| message.text).collect::<Vec<_>>(), ["", "stays"]);
     }
+}
+
+#[test]
+fn a_text_that_is_deleted_before_the_contact_has_answered_never_leaves() {
+    let mut world = World::strangers(2);
+    world.add(ANN, BEN).unwrap();
+    let id = world.say(ANN, BEN, "second thoughts");
+    world.json(ANN, changes::delete, of(&world, ANN, &id, json!({}))).unwrap();
+    world.connect(ANN, BEN);
+    assert_eq!((world.history(BEN).len(), world.statuses(ANN)), (0, vec![MessageStatus::Failed]));
+}
+
+#[test]
+fn a_call_is_answered_even_if_the_timers_before_it_fail() {
+    let mut world = World::contacts();
+    let params = json!({"conversation": world.address(BEN), "text": "x", "disappearAfterMs": 5000});
+    world.json(ANN, ops::send, params).unwrap();
+    world.call(ANN, |account| account.store.execute("DROP TABLE app_sessions", [])).unwrap();
+    world.now.unix_ms += 5000;
+    assert!(world.call(ANN, |_| Ok(())).unwrap_err().detail.contains("app_sessions"));
 }

@@ -94,12 +94,17 @@ impl Peer {
     /// Takes an item back that is not acknowledged, so that a copy cannot arrive behind what undoes it.
     /// A ratchet keeps the order, and needs every item.
     pub(in crate::client) fn withdraw(&mut self, id: &Id, cx: &mut Context<'_>) -> Result<()> {
-        if self.is_ixian() {
+        if !self.is_hushwire() {
             let tracked = sql::take_from_outbox(cx.store, self, id)?;
             cx.notices
                 .extend(tracked.map(|tracked| Notice::Progress(self.address, Progress::Abandoned, vec![tracked])));
         }
         Ok(())
+    }
+
+    /// Whether the latest item with this code is still on its way.
+    pub(in crate::client) fn has_queued(&self, code: i32, cx: &Context<'_>) -> Result<bool> {
+        self.latest_items.get(&code).map_or(Ok(false), |id| sql::is_in_outbox(cx.store, self.row, id))
     }
 
     /// Enqueues an item that makes any earlier one with its code pointless.

@@ -47,7 +47,7 @@ impl Peer {
         self.enqueue_latest(Item::new(code::LEAVE, [], cx.now.unix_ms), cx)
     }
 
-    /// A question that is sent once. They are asked again with each new connection.
+    /// A question that is sent once, and neither signed nor acknowledged.
     pub(in crate::client) fn ask_bot(&mut self, code: i32, data: &[u8], channel: i32, cx: &Context<'_>) -> Result<()> {
         let data = SpixiMessage { channel, ..SpixiMessage::new(code, data) }.encode();
         let seconds = cx.now.unix_ms / 1000;

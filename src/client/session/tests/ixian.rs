@@ -394,6 +394,7 @@ fn only_its_author_deletes_a_message_and_a_change_may_overtake_it() {
     spixi.say(&mut world, code::DELETE, &deleted.id);
     spixi.say(&mut world, code::REACTION, &Payload::Reaction { id: &liked.id, reaction: "like:" }.encode());
     [deleted, liked].iter().for_each(|chat| spixi.tell(&mut world, chat));
+    assert_eq!(world.take_events(ANN, "message.received")[0]["message"]["text"], "");
     let shown: Vec<_> = world.history(ANN).into_iter().map(|message| (message.text, message.reactions.len())).collect();
     assert_eq!(shown, [("Ann's".into(), 0), (String::new(), 0), ("liked!!".into(), 1)]);
 }
