@@ -2,6 +2,7 @@
 //! API hands out work on any executor, because whatever needs tokio is spawned here.
 
 use std::{
+    cell::Cell,
     sync::atomic::{AtomicU32, AtomicU64, Ordering},
     time::{Duration, SystemTime},
 };
@@ -95,11 +96,15 @@ pub(crate) fn note_live_frame() {
     LIVE_UNTIL.store(unix_ms() + 1000, Ordering::Relaxed);
 }
 
-/// For long work, between its pieces. When all cores are busy, a thread that wakes to pass a live frame on
-/// would otherwise wait out a time slice of several milliseconds.
+/// For a store's thread, between its statements. When all cores are busy, a thread that wakes to pass a live
+/// frame on would otherwise wait out a time slice of several milliseconds.
 pub(crate) fn make_way() {
-    if unix_ms() < LIVE_UNTIL.load(Ordering::Relaxed) {
+    const STINT: Duration = Duration::from_micros(100);
+    thread_local!(static YIELDED_AT: Cell<Duration> = const { Cell::new(Duration::ZERO) });
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    if now.as_millis() < LIVE_UNTIL.load(Ordering::Relaxed).into() && now.abs_diff(YIELDED_AT.get()) >= STINT {
         std::thread::yield_now();
+        YIELDED_AT.set(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
     }
 }
 

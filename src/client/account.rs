@@ -21,7 +21,6 @@ use super::{
 use crate::{
     error::{Error, Result, guard},
     net::link::LinkEvent,
-    runtime,
     store::Store,
 };
 
@@ -246,7 +245,6 @@ impl Account {
 
     /// Runs one piece of work, and then passes what the sessions noticed on to the features.
     pub(super) fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        runtime::make_way();
         guard(|| {
             let result = work(self);
             // What a feature does about one notice can give the next.

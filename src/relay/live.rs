@@ -11,6 +11,7 @@ use tokio::sync::mpsc;
 use crate::{
     crypto::{address::Address, seal::Key},
     limits::ENVELOPE_BYTES,
+    runtime,
     wire::{
         ixian::presence::Presence,
         link::{
@@ -77,6 +78,7 @@ impl Login {
     }
 
     fn pass(&self, allowance: &Allowance, envelope: Vec<u8>) {
+        runtime::note_live_frame();
         // A larger one would not fit a frame, and so would break the recipient's link.
         if envelope.len() <= ENVELOPE_BYTES
             && let Some(envelope) = allowance.admit(envelope.len(), envelope)

@@ -16,6 +16,7 @@ use zeroize::Zeroizing;
 use crate::{
     crypto::seal::Key,
     error::{Error, ErrorCode, Result},
+    runtime,
     sqlite::{self, Folder, Format, Log},
     wire::pack,
 };
@@ -234,6 +235,7 @@ impl Store {
 
     /// Returns the number of rows changed.
     pub fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
+        runtime::make_way();
         Ok(self.db.prepare_cached(sql)?.execute(params)?)
     }
 
@@ -256,7 +258,9 @@ impl Store {
         let mut rows = statement.query(params)?;
         while let Some(row) = rows.next()?
             && read(row)?
-        {}
+        {
+            runtime::make_way();
+        }
         Ok(())
     }
 

@@ -13,7 +13,6 @@ use crate::{
     client::account::Now,
     error::Result,
     limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, LIVE_WINDOW_ITEMS, UNRECEIPTED_MESSAGES},
-    runtime,
     store::Store,
     wire::{
         link::{Deposit, Generation, Parcel},
@@ -142,7 +141,6 @@ impl Peer {
         cx: &Context<'_>,
     ) -> Result<()> {
         let Some(session) = &mut self.session else { return Ok(()) };
-        runtime::make_way();
         let tail = with_ticket.then(|| encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() }));
         let tail = tail.transpose()?.unwrap_or_default();
         let envelope = session.seal([cx.keys.address, self.address], inner, tail, cx.now.unix_ms)?;

@@ -162,6 +162,7 @@ impl Mailboxes<'_> {
 
         let (mut stored, mut refusal, now) = (0, None, runtime::unix_ms());
         for parcel in &deposit.envelopes {
+            runtime::make_way();
             let (size, digest) = (parcel.bytes.len() as u64, hash::digest::<16>(&[b"envelope", &parcel.bytes]));
             if !self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND digest = ?", (mailbox.id, digest))? {
                 refusal = match () {
