@@ -165,3 +165,14 @@ def test_two_accounts_ratchet_through_the_stand_in(account, stand_in):
     ben.contacts.accept(until(ben, hw.ContactRequestedEvent).address)
     assert [receive(ben).text for _ in texts] == texts
     assert ben.contacts.get(ann.address).ratchet
+
+
+def test_a_request_is_repeated_for_a_peer_that_has_lost_it(account, peer, tls_side):
+    ann, alice = account(tls_side.url), peer(tls_side)
+    ann.contacts.add(alice.address)
+    alice.wait_request()
+    alice.wait_acked()
+    alice.close()
+    again = peer(tls_side)
+    again.accept(again.wait_request())
+    connected(ann, again)

@@ -27,8 +27,6 @@ use crate::{
 
 /// Ixian's own queue waits for a sweep every 2.5 or 5 seconds, and its acknowledgements wait with it.
 const PAUSES: Backoff = Backoff::new(Duration::from_secs(3), Duration::from_secs(30));
-/// For a request that has arrived, in case the other user has deleted it and changed their mind.
-const PARKED_PAUSE: Duration = Duration::from_secs(600);
 /// A peer that speaks is sent what it missed at once, but not more often than this.
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 /// What each byte under way adds to the pause, so that a slow link is not filled with copies.
@@ -108,7 +106,7 @@ impl Resend {
         }
         let is_late = self.late_at.is_some_and(|at| at <= now);
         if is_late {
-            self.late_at = Some(now + if state.is_parked { PARKED_PAUSE } else { self.pauses.next() });
+            self.late_at = Some(now + self.pauses.next());
             (self.rounds, self.round_began, self.cursor, self.push_refused) = (self.rounds + 1, now, 0, false);
         }
         (is_new, is_late)
@@ -156,7 +154,7 @@ pub(super) fn tend(account: &mut Account, address: Address, flow: &mut Flow) -> 
 
     // A new step has just left as a parcel.
     let links = main.filter(|_| is_late || !has_flushed).into_iter().chain(others);
-    for link in links.filter(|_| is_new || (is_late && (!state.is_parked || flow.resend.rounds > 1))) {
+    for link in links.filter(|_| is_new || is_late) {
         state.steps.iter().for_each(|step| pass(account, link, address, step.to_vec(), Way::Ixian));
     }
     if let Some(link) = main {

@@ -42,9 +42,7 @@ pub(super) struct Offer {
     request: Id,
     /// Our own request at the time.
     crossed: Option<Id>,
-    ecdh_private: Bytes,
-    kem_private: Bytes,
-    aes_salt: Bytes,
+    secrets: OfferSecrets,
     olm: AccountPickle,
     envelope: Bytes,
 }
@@ -63,15 +61,37 @@ pub(super) fn answer_keys(accept: &Accept<'_>, capabilities: u64, tail: &[u8]) -
     Ok((SessionKeys::derive(&ecdh_secret, &kem_secret, accept.aes_salt, &chacha_salt)?, payload.encode()))
 }
 
-pub(super) fn derive_as_acceptor(
-    ecdh_private: &[u8],
-    kem_private: &[u8],
-    aes_salt: &[u8],
-    payload: &Keys<'_>,
-) -> Result<SessionKeys> {
-    let ecdh_secret = exchange::ecdh(ecdh_private, payload.ecdh_key)?;
-    let kem_secret = exchange::decapsulate(kem_private, payload.kem_ciphertext)?;
-    SessionKeys::derive(&ecdh_secret, &kem_secret, aes_salt, payload.chacha_salt)
+/// The acceptor's half, between its accept and the keys.
+#[derive(Serialize, Deserialize)]
+pub(super) struct OfferSecrets {
+    ecdh_private: Bytes,
+    kem_private: Bytes,
+    aes_salt: Bytes,
+}
+
+impl OfferSecrets {
+    /// With the payload of acceptAdd2.
+    pub fn draw(public_key: &[u8], capabilities: u64, tail: &[u8]) -> (Self, Vec<u8>) {
+        let ((ecdh_private, ecdh_key), (kem_private, kem_key)) = (exchange::ecdh_keys(), exchange::kem_keys());
+        let aes_salt = Bytes::from(random::<32>());
+        let accept = Accept {
+            version: VERSION,
+            public_key,
+            ecdh_key: &ecdh_key,
+            kem_key: &kem_key,
+            aes_salt: &aes_salt,
+            capabilities,
+            tail,
+        };
+        let payload = accept.encode();
+        (Self { ecdh_private, kem_private, aes_salt }, payload)
+    }
+
+    pub fn derive(&self, payload: &Keys<'_>) -> Result<SessionKeys> {
+        let ecdh_secret = exchange::ecdh(&self.ecdh_private, payload.ecdh_key)?;
+        let kem_secret = exchange::decapsulate(&self.kem_private, payload.kem_ciphertext)?;
+        SessionKeys::derive(&ecdh_secret, &kem_secret, &self.aes_salt, payload.chacha_salt)
+    }
 }
 
 impl Peer {
@@ -117,9 +137,7 @@ impl Peer {
         {
             return self.post_step(&envelope, cx);
         }
-        let ((ecdh_private, ecdh_key), (kem_private, kem_key)) = (exchange::ecdh_keys(), exchange::kem_keys());
-        let (id, aes_salt) = (new_id(), Bytes::from(random::<32>()));
-        let crossed = self.request.as_ref().map(|own| own.id);
+        let (id, crossed) = (new_id(), self.request.as_ref().map(|own| own.id));
         let mut olm = olm::Account::new();
         let one_time_key =
             olm.generate_one_time_keys(1).created.pop().ok_or_else(|| Error::internal("Olm made no key"))?;
@@ -132,19 +150,10 @@ impl Peer {
             one_time_key: one_time_key.to_bytes().into(),
             grant: cx.keys.grant(&self.address, &self.relay)?,
         })?;
-        let accept = Accept {
-            version: VERSION,
-            public_key: cx.keys.public_key(),
-            ecdh_key: &ecdh_key,
-            kem_key: &kem_key,
-            aes_salt: &aes_salt,
-            capabilities: cx.capabilities,
-            tail: &tail,
-        };
-        let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept.encode(), cx)?;
+        let (secrets, accept) = OfferSecrets::draw(cx.keys.public_key(), cx.capabilities, &tail);
+        let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept, cx)?;
         self.post_step(&envelope, cx)?;
-        self.offer =
-            Some(Offer { id, request, crossed, ecdh_private, kem_private, aes_salt, olm: olm.pickle(), envelope });
+        self.offer = Some(Offer { id, request, crossed, secrets, olm: olm.pickle(), envelope });
         Ok(())
     }
 
@@ -203,7 +212,7 @@ impl Peer {
         // The offer is spent. If its keys turn out unusable, only a new handshake helps.
         self.needs_healing = true;
 
-        let keys = derive_as_acceptor(&offer.ecdh_private, &offer.kem_private, &offer.aes_salt, payload)?;
+        let keys = offer.secrets.derive(payload)?;
         let pre_key = PreKeyMessage::from_bytes(&tail.pre_key).map_err(bad_ratchet_keys)?;
         let created = olm::Account::from_pickle(offer.olm)
             .create_inbound_session(SessionConfig::version_1(), pre_key.identity_key(), &pre_key)

@@ -17,7 +17,8 @@ pub(crate) struct Unanswered {
     pub steps: Vec<Bytes>,
     /// Differs from one step to the next.
     pub stamp: Option<u64>,
-    /// Whether the steps have arrived, and wait for the other user.
+    /// Whether the request has arrived, and waits for the other user. It is still repeated, in case the
+    /// peer has lost it, but that is no fault.
     pub is_parked: bool,
     /// The oldest outbox row that has left, or can.
     pub head: Option<u64>,

@@ -7,14 +7,13 @@ use crate::{
         Account,
         session::{
             Context, Dialect, Notice, Origin, Peer, Standing,
-            handshake::{answer_keys, derive_as_acceptor},
+            handshake::{OfferSecrets, answer_keys},
             inbound::{add_asking, dropped},
             sql::Sighting,
         },
     },
-    crypto::{exchange, random, rsa::PublicKey, spixi::SessionKeys},
+    crypto::{rsa::PublicKey, spixi::SessionKeys},
     error::Result,
-    record::Bytes,
     wire::{
         ixian::{
             handshake::{ACCEPT_ID, Accept, GET_NICK_ID, KEYS_ID, Keys, REQUEST_ID, Request, VERSION},
@@ -130,20 +129,10 @@ impl Peer {
 
     /// The old keys stay until the new ones have come.
     pub(in crate::client::session) fn send_ixian_offer(&mut self, cx: &mut Context<'_>) -> Result<()> {
-        let ((ecdh_private, ecdh_key), (kem_private, kem_key)) = (exchange::ecdh_keys(), exchange::kem_keys());
-        let aes_salt = Bytes::from(random::<32>());
-        let accept = Accept {
-            version: VERSION,
-            public_key: cx.keys.public_key(),
-            ecdh_key: &ecdh_key,
-            kem_key: &kem_key,
-            aes_salt: &aes_salt,
-            capabilities: cx.capabilities,
-            tail: &[],
-        };
-        let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept.encode(), cx)?;
+        let (secrets, accept) = OfferSecrets::draw(cx.keys.public_key(), cx.capabilities, &[]);
+        let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept, cx)?;
         let ixian = self.ixian()?;
-        ixian.offer = Some(Offer { ecdh_private, kem_private, aes_salt, envelope: envelope.clone() });
+        ixian.offer = Some(Offer { secrets, envelope: envelope.clone() });
         ixian.early_acks.clear();
         // Ixian sends at once only while its queue is empty, so the acknowledgement goes first.
         self.acknowledge_step(REQUEST_ID, cx)?;
@@ -187,7 +176,7 @@ impl Peer {
             self.needs_healing |= self.request.is_none();
             return Ok(());
         };
-        let keys = derive_as_acceptor(&offer.ecdh_private, &offer.kem_private, &offer.aes_salt, payload)?;
+        let keys = offer.secrets.derive(payload)?;
         ixian.capabilities = payload.capabilities;
         self.begin_ixian_session(keys, cx)?;
         self.acknowledge_step(KEYS_ID, cx)

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Context, Dialect, Peer,
+    handshake::OfferSecrets,
     sql::{self, Sighting},
 };
 use crate::{
@@ -55,9 +56,7 @@ pub(crate) struct Ixian {
 
 #[derive(Serialize, Deserialize)]
 struct Offer {
-    ecdh_private: Bytes,
-    kem_private: Bytes,
-    aes_salt: Bytes,
+    secrets: OfferSecrets,
     envelope: Bytes,
 }
 

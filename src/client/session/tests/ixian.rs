@@ -7,11 +7,10 @@ use crate::{
     client::{
         apps,
         messages::{self, changes},
-        session::handshake::{answer_keys, derive_as_acceptor},
+        session::handshake::{OfferSecrets, answer_keys},
     },
-    crypto::{address::Address, exchange, rsa::PrivateKey, spixi::SessionKeys},
+    crypto::{address::Address, rsa::PrivateKey, spixi::SessionKeys},
     net::link::Way,
-    record::Bytes,
     testing,
     wire::{
         ixian::{
@@ -121,24 +120,17 @@ impl Spixi {
 
     /// Accepts Ann's request, takes her keys2, and gives that.
     fn accept(&mut self, world: &mut World) -> StreamMessage {
-        self.accept_with(world, (exchange::ecdh_keys(), exchange::kem_keys()))
+        self.accept_with(world, &self.offer())
     }
 
-    fn accept_with(&mut self, world: &mut World, offer: ((Bytes, Bytes), (Bytes, Bytes))) -> StreamMessage {
-        let ((ecdh_private, ecdh_key), (kem_private, kem_key)) = offer;
-        let (public_key, aes_salt) = (self.key.public().as_bytes(), &[3; 32]);
-        let accept = Accept {
-            version: 1,
-            public_key,
-            ecdh_key: &ecdh_key,
-            kem_key: &kem_key,
-            aes_salt,
-            capabilities: 17,
-            tail: &[],
-        };
-        self.tell(world, &self.rsa2(self.clear(world, ACCEPT_ID, code::ACCEPT, &accept.encode())));
+    fn offer(&self) -> (OfferSecrets, Vec<u8>) {
+        OfferSecrets::draw(self.key.public().as_bytes(), 17, &[])
+    }
+
+    fn accept_with(&mut self, world: &mut World, (secrets, accept): &(OfferSecrets, Vec<u8>)) -> StreamMessage {
+        self.tell(world, &self.rsa2(self.clear(world, ACCEPT_ID, code::ACCEPT, accept)));
         let (envelope, keys) = self.hear_one(world, code::KEYS);
-        self.keys = derive_as_acceptor(&ecdh_private, &kem_private, aes_salt, &Keys::decode(&keys).unwrap()).unwrap();
+        self.keys = secrets.derive(&Keys::decode(&keys).unwrap()).unwrap();
         envelope
     }
 
@@ -278,15 +270,15 @@ fn keys2_is_later_than_the_request_and_is_repeated_until_something_opens_under_i
 #[test]
 fn an_accept_whose_keys2_never_arrived_is_answered_again_after_a_removal_or_a_reset() {
     let (mut world, mut spixi) = (World::at(1, S2, true), Spixi::new());
-    let (address, offer) = (spixi.address.to_string(), (exchange::ecdh_keys(), exchange::kem_keys()));
+    let (address, offer) = (spixi.address.to_string(), spixi.offer());
     for _ in 0..2 {
         drop(world.json(ANN, contacts::ops::remove, json!({"address": address})));
         world.json(ANN, contacts::ops::add, json!({"contact": address})).unwrap();
-        spixi.accept_with(&mut world, offer.clone());
+        spixi.accept_with(&mut world, &offer);
     }
     world.json(ANN, contacts::ops::reset, json!({"address": address})).unwrap();
     let (request, _) = spixi.hear_one(&mut world, code::REQUEST);
-    assert!(spixi.accept_with(&mut world, offer).time > request.time);
+    assert!(spixi.accept_with(&mut world, &offer).time > request.time);
     spixi.say(&mut world, code::CHAT, b"connected");
     assert_eq!(world.heard(ANN), ["connected"]);
 }
