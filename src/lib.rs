@@ -37,6 +37,7 @@ pub use client::{
         CallState, Calls, ListAppsParams, ListenAppParams, ListenProtocolParams, PartnerParams, ProtocolDataParams,
         RequestAppParams, RingParams,
     },
+    channels::{Channel, InspectChannelParams},
     contacts::{
         AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
         SafetyNumber,
@@ -60,7 +61,7 @@ pub use error::{Error, ErrorCode, Result};
 pub use limits::Limits;
 pub use record::Bytes;
 pub use relay::{Relay, RelayParams};
-pub use wire::ixian::network::IxianNetwork;
+pub use wire::{ixian::network::IxianNetwork, xx::channel::ChannelLevel};
 
 #[cfg(feature = "uniffi")]
 uniffi::setup_scaffolding!();

@@ -56,6 +56,9 @@ pub(crate) const PENDING_REQUESTS: u64 = 1000;
 /// Removed contacts whose tokens the relay is told to refuse. The list travels in one frame.
 pub(crate) const REVOKED_TOKENS: usize = 100_000;
 
+/// A channel string has under 1 KiB. The rest is for a share URL's host.
+pub(crate) const PASTED_BYTES: usize = 32 * KIB;
+
 /// An event queue holds a burst, but an app that never reads it must not grow without bound.
 pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
 /// The same bound for long texts and data.
@@ -85,6 +88,28 @@ pub(crate) const BATCH_ITEMS: usize = 512;
 pub(crate) const BATCHES_IN_FLIGHT: usize = 8;
 /// Messages encrypted for one contact but not yet at the relay. Olm refuses gaps over 2,000.
 pub(crate) const UNRECEIPTED_MESSAGES: u64 = 1000;
+
+/// A thousand key packages, and it still fits a frame.
+#[cfg(feature = "relay")]
+pub(crate) const TOPIC_ENTRY_BYTES: usize = FRAME_BYTES - 128 * KIB;
+/// A page or an append holds this much, or one entry. Each takes a round trip.
+#[cfg(feature = "relay")]
+pub(crate) const TOPIC_BATCH_BYTES: usize = 512 * KIB;
+/// Or this count, which bounds the work of one transaction.
+#[cfg(feature = "relay")]
+pub(crate) const TOPIC_BATCH_ITEMS: usize = 1024;
+/// Each has a read waiting.
+#[cfg(feature = "relay")]
+pub(crate) const TOPICS_PER_LINK: usize = 2000;
+/// "Typing", signed.
+#[cfg(feature = "relay")]
+pub(crate) const SIGNAL_BYTES: usize = KIB;
+/// One with the certificate of an RSA-4096 key has about 1,450.
+#[cfg(feature = "relay")]
+pub(crate) const KEY_PACKAGE_BYTES: usize = 1600;
+/// Packages on one card.
+#[cfg(feature = "relay")]
+pub(crate) const CARD_PACKAGES: usize = 32;
 
 /// Batches of mail that a relay sends ahead of the acknowledgement. A client has room for them all, so its
 /// link never stops reading, and live frames do not wait behind mail.
@@ -127,6 +152,10 @@ pub(crate) const MAILBOX_BYTES: u64 = 1 << 30;
 pub(crate) const STRANGER_MESSAGES: u64 = 1000;
 /// The same in bytes.
 pub(crate) const STRANGER_BYTES: u64 = 64 << 20;
+/// Three weeks of a message every other second.
+pub(crate) const TOPIC_ENTRIES: u64 = 1_000_000;
+/// The same in bytes.
+pub(crate) const TOPIC_BYTES: u64 = 1 << 30;
 /// Mailboxes are free, so the whole store needs a cap too.
 pub(crate) const RELAY_BYTES: u64 = 64 << 30;
 
@@ -189,6 +218,10 @@ record! {
         app_sessions: u64,
         /// The longest that a disappearing message can last.
         disappear_after_ms: u64,
+        /// A relay's default for entries in one topic.
+        topic_entries: u64,
+        /// The same in bytes.
+        topic_bytes: u64,
     }
 }
 
@@ -222,5 +255,7 @@ pub(crate) fn report() -> Limits {
         audio_packets: AUDIO_PACKETS as u64,
         app_sessions: APP_SESSIONS as u64,
         disappear_after_ms: LIFETIME_MS,
+        topic_entries: TOPIC_ENTRIES,
+        topic_bytes: TOPIC_BYTES,
     }
 }

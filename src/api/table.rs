@@ -32,6 +32,9 @@ macro_rules! operations {
                 /// Adds a flag, a routing address or a tag to a payment address.
                 "address.extend" address_extend(ExtendAddressParams) -> AddressInfo = inline address::extend;
 
+                /// Reads an xx channel string or share URL.
+                "channels.inspect" channels_inspect(InspectChannelParams) -> Channel = inline channels::ops::inspect;
+
                 /// Makes an RSA key pair in Ixian's format. It takes seconds, and can be cancelled.
                 "crypto.generateKeys" crypto_generate_keys(GenerateKeysParams) -> KeyPair = awaited crypto::generate_keys;
                 /// Whether two RSA keys are a pair, by encrypting and signing a sample.

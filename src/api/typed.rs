@@ -6,7 +6,7 @@ use super::{
     table::operations,
 };
 use crate::{
-    client::{apps, contacts, events, identity, messages, network, payloads, profile, rooms, settings},
+    client::{apps, channels, contacts, events, identity, messages, network, payloads, profile, rooms, settings},
     relay, runtime, *,
 };
 

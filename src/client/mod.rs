@@ -3,6 +3,7 @@
 
 mod account;
 pub(crate) mod apps;
+pub(crate) mod channels;
 pub(crate) mod contacts;
 mod engine;
 pub(crate) mod events;

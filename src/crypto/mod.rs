@@ -1,5 +1,5 @@
 //! Keys, signatures, ciphers, hashes and addresses. The primitives come from libraries; this layer
-//! holds only the ways in which Ixian and hushwire put them together.
+//! holds only the ways in which Ixian, xx and hushwire put them together.
 
 pub(crate) mod address;
 pub(crate) mod aes;
@@ -10,6 +10,7 @@ pub(crate) mod hash;
 pub(crate) mod rsa;
 pub(crate) mod seal;
 pub(crate) mod spixi;
+pub(crate) mod xx;
 
 use getrandom::rand_core::{Rng as _, UnwrapErr};
 

@@ -1,4 +1,4 @@
-//! One client's link: its login, its requests, and the delivery of its mail.
+//! One client's link: its login, its requests, and the delivery of its mail and its topics.
 
 use std::{
     collections::{HashSet, VecDeque},
@@ -15,12 +15,18 @@ use tokio::{
 };
 use tokio_rustls::server::TlsStream;
 
-use super::{live::Login, server::Shared, storage::Storage};
+use super::{
+    live::Login,
+    server::Shared,
+    storage::Storage,
+    topics::{News, Reading},
+};
 use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{
         BATCH_ITEMS, BATCHES_IN_FLIGHT, FRAME_BYTES, HELLO_FRAME_BYTES, MAIL_IN_FLIGHT, MAX_KEEP_ALIVE, REVOKED_TOKENS,
+        TOPIC_BATCH_ITEMS,
     },
     wire::link::{
         self, ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
@@ -28,6 +34,7 @@ use crate::{
         framing::{self, FrameReader},
         login_challenge,
         socket::Socket,
+        topic::{Append, Appended},
     },
 };
 
@@ -83,8 +90,10 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
             .map(|(entered, login)| (&*entered.login, &*login.certificate.public_key));
         let ((follow, followed), (acks, acked)) = (oneshot::channel(), watch::channel(0));
         let (requests, requested) = mpsc::channel(UNANSWERED_FRAMES);
+        let (topics, about_topics) = mpsc::channel(UNANSWERED_FRAMES);
         tokio::try_join!(
-            connection.sort(&mut reader, account, &acks, &requests),
+            connection.sort(&mut reader, account, &acks, &requests, &topics),
+            connection.serve_topics(about_topics),
             connection.pass_on(live),
             connection.answer(requested, follow),
             connection.deliver(followed, acked)
@@ -155,6 +164,7 @@ impl<S: Storage> Connection<S> {
         account: Option<(&Login, &[u8])>,
         acks: &watch::Sender<u64>,
         requests: &mpsc::Sender<ClientFrame>,
+        topics: &mpsc::Sender<ClientFrame>,
     ) -> Result<()> {
         let Shared { logins, ixian, .. } = &*self.shared;
         loop {
@@ -167,6 +177,9 @@ impl<S: Storage> Connection<S> {
                 (ClientFrame::Ixian(envelope), Some((login, _))) => ixian.pass(login, envelope.into_vec()),
                 (ClientFrame::KeepAlive(bytes), Some((login, public_key))) => {
                     ixian.announce(login, public_key, &bytes)?
+                }
+                (frame @ (ClientFrame::Read(_) | ClientFrame::Unread(_) | ClientFrame::Signal { .. }), _) => {
+                    let _ = topics.send(frame).await;
                 }
                 (request, _) => {
                     match (&request, account) {
@@ -190,6 +203,37 @@ impl<S: Storage> Connection<S> {
         Ok(())
     }
 
+    async fn serve_topics(&self, mut frames: mpsc::Receiver<ClientFrame>) -> Result<()> {
+        let mut reading = Reading::new(self.shared.clone());
+        loop {
+            tokio::select! {
+                // First, so that reads which have been replaced cannot pile up.
+                biased;
+                news = reading.next() => {
+                    let frame = match news? {
+                        News::Due(read) => RelayFrame::Page(self.shared.storage.read_topic(read).await?),
+                        News::Signal(signal) => signal,
+                    };
+                    self.send(&[frame]).await?;
+                }
+                frame = frames.recv() => match frame {
+                    Some(ClientFrame::Read(read)) => reading.read(read)?,
+                    Some(ClientFrame::Unread(topic)) => reading.unread(&topic),
+                    Some(ClientFrame::Signal { key, bytes }) => reading.signal(key.id(), &bytes),
+                    _ => return Ok(()),
+                },
+            }
+        }
+    }
+
+    /// The work is queued at once.
+    fn append(&self, append: Append) -> impl Future<Output = Appended> {
+        let refused =
+            Appended { id: append.id, topic: append.key.id(), stored: 0, refusal: Some(Refusal::Unavailable) };
+        let appended = self.shared.storage.append(append);
+        async { appended.await.inspect_err(|failure| tracing::error!("cannot append: {failure}")).unwrap_or(refused) }
+    }
+
     /// Takes all the requests that have arrived and gives them to the store together, so that they
     /// share a sync.
     async fn answer(
@@ -201,27 +245,42 @@ impl<S: Storage> Connection<S> {
         let (mut follow, mut held, mut requests) = (Some(follow), HashSet::new(), Vec::new());
         while requested.recv_many(&mut requests, UNANSWERED_FRAMES).await > 0 {
             let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
+            let (mut appends, mut publishes, mut claims) = (Vec::new(), Vec::new(), Vec::new());
             for frame in requests.drain(..) {
                 match frame {
                     ClientFrame::Ping => replies.push(RelayFrame::Pong),
                     ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
                     ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
                     ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
-                    ClientFrame::Deposit(_) | ClientFrame::Revoke(_) => {
+                    ClientFrame::Append(append) if append.entries.len() <= TOPIC_BATCH_ITEMS => {
+                        appends.push(self.append(append))
+                    }
+                    ClientFrame::Publish(publish) => publishes.push(storage.publish(self.owner()?, publish)),
+                    ClientFrame::Claim(claim) => claims.push(storage.take_package(claim)),
+                    ClientFrame::Deposit(_) | ClientFrame::Revoke(_) | ClientFrame::Append(_) => {
                         return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
                     }
                     ClientFrame::Follow { after } => {
                         self.owner()?;
                         let _ = follow.take().map(|follow| follow.send(after));
                     }
-                    // They get here only from a link that has not logged in.
-                    ClientFrame::Live { .. } | ClientFrame::Ixian(_) | ClientFrame::KeepAlive(_) => {}
+                    // What needs a login, from a link that has none.
+                    _ => {}
                 }
             }
 
             let acked = ack.map(|(owner, position)| storage.ack(owner, position));
             let revoked = revoked.map(|(owner, ids)| storage.revoke(owner, ids));
             replies.extend(self.deposit(deposits, &mut held).await?.into_iter().map(RelayFrame::Receipt));
+            for appended in appends {
+                replies.push(RelayFrame::Appended(appended.await));
+            }
+            for stock in publishes {
+                replies.push(RelayFrame::Stock(stock.await?));
+            }
+            for card in claims {
+                replies.push(RelayFrame::Card(card.await?));
+            }
             if !replies.is_empty() {
                 self.send(&replies).await?;
             }

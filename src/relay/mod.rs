@@ -1,4 +1,4 @@
-//! The relay: a TLS server that keeps ciphertext in mailboxes until its owners fetch it. It shares
+//! The relay: a TLS server that keeps ciphertext in mailboxes and topics, and key packages on cards. It shares
 //! only `wire` and `crypto` with the client, and reads no more of an envelope than its addresses.
 
 #[cfg(feature = "relay")]
@@ -17,6 +17,8 @@ mod storage;
 mod tests;
 #[cfg(feature = "relay")]
 mod tls;
+#[cfg(feature = "relay")]
+mod topics;
 
 use tokio_util::{
     sync::{CancellationToken, DropGuard},
@@ -34,7 +36,7 @@ params! {
         listen: Option<String> = None,
         /// The host name or address to put in the URL. The default is the address listened on.
         host: Option<String> = None,
-        /// How long mail is kept unread. This default and the next five are in `library.limits`.
+        /// How long unread mail and a topic's entries are kept. The defaults of this and the quotas are in `library.limits`.
         retention_ms: Option<u64> = None,
         /// Messages from contacts in one mailbox.
         mailbox_messages: Option<u64> = None,
@@ -52,6 +54,10 @@ params! {
         ixian_network: Option<IxianNetwork> = None,
         /// The IPv4 address that they dial, which the relay must sign. The default is the address listened on.
         ixian_host: Option<String> = None,
+        /// Entries in one topic.
+        topic_entries: Option<u64> = None,
+        /// The same in bytes.
+        topic_bytes: Option<u64> = None,
     }
 }
 

@@ -25,6 +25,7 @@ use super::{
         sqlite::{KeyMaker, SqliteStorage},
     },
     tls,
+    topics::Audiences,
 };
 use crate::{
     error::{Error, ErrorCode, Result},
@@ -40,6 +41,7 @@ pub(super) struct Shared<S> {
     pub storage: S,
     pub readers: Readers,
     pub logins: Logins,
+    pub audiences: Audiences,
     pub acceptor: TlsAcceptor,
     pub ixian: ixian::Side,
 }
@@ -62,6 +64,8 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
         mailbox_bytes: positive("mailboxBytes", params.mailbox_bytes, defaults.mailbox_bytes)?,
         stranger_messages: positive("strangerMessages", params.stranger_messages, defaults.stranger_messages)?,
         stranger_bytes: positive("strangerBytes", params.stranger_bytes, defaults.stranger_bytes)?,
+        topic_entries: positive("topicEntries", params.topic_entries, defaults.topic_entries)?,
+        topic_bytes: positive("topicBytes", params.topic_bytes, defaults.topic_bytes)?,
         relay_bytes: positive("relayBytes", params.relay_bytes, defaults.relay_bytes)?,
     };
 
@@ -78,7 +82,14 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
     let ixian = ixian::Side::new(network, hosts.iter().copied().zip(keys))?;
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-    let shared = Shared { storage, readers: Readers::default(), logins: Logins::default(), acceptor, ixian };
+    let shared = Shared {
+        storage,
+        readers: Readers::default(),
+        logins: Logins::default(),
+        audiences: Audiences::default(),
+        acceptor,
+        ixian,
+    };
     tasks.spawn(serve(listener, ixian_listeners, shared, retention, stop.clone()));
     tasks.close();
     tracing::info!("the relay listens on port {port}");
@@ -190,7 +201,7 @@ async fn expire<S: Storage>(shared: Arc<Shared<S>>, retention: Duration) {
         ticks.tick().await;
         let cutoff = runtime::unix_ms().saturating_sub(retention.as_millis() as u64);
         if let Err(failure) = shared.storage.expire(cutoff).await {
-            tracing::error!("cannot remove expired mail: {failure}");
+            tracing::error!("cannot remove what has expired: {failure}");
         }
     }
 }

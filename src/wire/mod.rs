@@ -4,3 +4,4 @@ pub(crate) mod ixian;
 pub(crate) mod link;
 pub(crate) mod pack;
 pub(crate) mod peer;
+pub(crate) mod xx;

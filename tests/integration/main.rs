@@ -13,3 +13,4 @@ mod store;
 mod support;
 mod suspension;
 mod vectors;
+mod xx;

@@ -14,6 +14,7 @@ __all__ = [
     "Relay",
     "library",
     "address",
+    "channels",
     "crypto",
 ]
 
@@ -1284,6 +1285,8 @@ class Relay(_handles.AsyncHandle):
         ixian_listen: Sequence[str] | None = None,
         ixian_network: _types.IxianNetwork | None = None,
         ixian_host: str | None = None,
+        topic_entries: int | None = None,
+        topic_bytes: int | None = None,
     ) -> Relay:
         """Starts a relay in this process.
 
@@ -1291,7 +1294,7 @@ class Relay(_handles.AsyncHandle):
             data_dir: The folder for its key and its mail. It is made if it is missing.
             listen: The IP address and port to listen on. The default is `127.0.0.1:0`, a free port.
             host: The host name or address to put in the URL. The default is the address listened on.
-            retention_ms: How long mail is kept unread. This default and the next five are in `library.limits`.
+            retention_ms: How long unread mail and a topic's entries are kept. The defaults of this and the quotas are in `library.limits`.
             mailbox_messages: Messages from contacts in one mailbox.
             mailbox_bytes: The same in bytes.
             stranger_messages: Messages from strangers in one mailbox.
@@ -1300,6 +1303,8 @@ class Relay(_handles.AsyncHandle):
             ixian_listen: IPv4 addresses with ports, on which to serve Ixian clients as an S2 relay. QuIXI and Spixi need two.
             ixian_network: Their network. The default is `mainnet`.
             ixian_host: The IPv4 address that they dial, which the relay must sign. The default is the address listened on.
+            topic_entries: Entries in one topic.
+            topic_bytes: The same in bytes.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -1314,6 +1319,8 @@ class Relay(_handles.AsyncHandle):
             ixian_listen=None if ixian_listen is None else [_values.text("ixian_listen[…]", item) for item in _values.items("ixian_listen", ixian_listen)],
             ixian_network=None if ixian_network is None else _core.IxianNetwork[_values.member("ixian_network", ixian_network, _types.IxianNetwork)],
             ixian_host=None if ixian_host is None else _values.text("ixian_host", ixian_host),
+            topic_entries=None if topic_entries is None else _values.integer("topic_entries", topic_entries, 64),
+            topic_bytes=None if topic_bytes is None else _values.integer("topic_bytes", topic_bytes, 64),
         )
         _result = await _calls.opening(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)
@@ -1434,6 +1441,29 @@ class LibraryAddress:
         )
         _result = await _calls.call(_core.address_extend, _params)
         return _types.AddressInfo._lift(_result)
+
+
+class LibraryChannels:
+    """The methods `channels.*`."""
+
+    @staticmethod
+    async def inspect(
+        invite: str,
+        *,
+        password: str | None = None,
+    ) -> _types.Channel:
+        """Reads an xx channel string or share URL.
+
+        Args:
+            invite: A channel string or a share URL. White space around it is ignored.
+            password: What came with the share URL of a private or secret channel.
+        """
+        _params = _core.InspectChannelParams(
+            invite=_values.text("invite", invite),
+            password=None if password is None else _values.text("password", password),
+        )
+        _result = await _calls.call(_core.channels_inspect, _params)
+        return _types.Channel._lift(_result)
 
 
 class LibraryCrypto:
@@ -1959,4 +1989,5 @@ class LibraryCrypto:
 
 library = Library()
 address = LibraryAddress()
+channels = LibraryChannels()
 crypto = LibraryCrypto()

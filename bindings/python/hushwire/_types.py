@@ -33,6 +33,7 @@ __all__ = [
     "AesMode",
     "AppState",
     "CallState",
+    "ChannelLevel",
     "ContactState",
     "ErrorCode",
     "HashAlgorithm",
@@ -49,6 +50,7 @@ __all__ = [
     "AppSessions",
     "Call",
     "Calls",
+    "Channel",
     "Contact",
     "Contacts",
     "Conversation",
@@ -165,6 +167,19 @@ class CallState(str, enum.Enum):
     """One side hung up."""
     LOST = "lost"
     """No audio came for ten seconds."""
+
+    __str__ = str.__str__
+
+
+class ChannelLevel(str, enum.Enum):
+    """What a channel's share URL shows without its password. The channel string always holds everything."""
+
+    PUBLIC = "public"
+    """All of it. There is no password."""
+    PRIVATE = "private"
+    """The name and the description."""
+    SECRET = "secret"
+    """Nothing."""
 
     __str__ = str.__str__
 
@@ -620,6 +635,32 @@ class Calls:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Channel:
+    """A broadcast channel."""
+
+    id: str
+    """Its id as xx derives it, in base64."""
+    name: str
+    """Its name: 3 to 24 letters, digits, `_` or `$`."""
+    description: str
+    """Its description, of up to 144 characters."""
+    level: ChannelLevel
+    """What its share URL shows without the password."""
+    invite: str
+    """Its channel string, written canonically. It holds the channel's secret."""
+
+    @staticmethod
+    def _lift(core: _core.Channel) -> Channel:
+        return Channel(
+            id=core.id,
+            name=core.name,
+            description=core.description,
+            level=ChannelLevel[core.level.name],
+            invite=core.invite,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Contact:
     """Someone this account talks to, has asked, was asked by, or has blocked."""
 
@@ -842,6 +883,10 @@ class Limits:
     """Mini-app sessions kept for one contact, the call among them."""
     disappear_after_ms: int
     """The longest that a disappearing message can last."""
+    topic_entries: int
+    """A relay's default for entries in one topic."""
+    topic_bytes: int
+    """The same in bytes."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -874,6 +919,8 @@ class Limits:
             audio_packets=core.audio_packets,
             app_sessions=core.app_sessions,
             disappear_after_ms=core.disappear_after_ms,
+            topic_entries=core.topic_entries,
+            topic_bytes=core.topic_bytes,
         )
 
 

@@ -18,7 +18,7 @@ pub struct Arguments {
     /// The name or address by which clients reach this machine, for the URL [default: the address listened on]
     #[arg(long)]
     host: Option<String>,
-    /// How long mail is kept unread [default: 21]
+    /// How long unread mail and a topic's entries are kept [default: 21]
     #[arg(long, value_name = "DAYS", value_parser = clap::value_parser!(u32).range(1..))]
     retention_days: Option<u32>,
     /// Messages from contacts in one mailbox [default: 100000]
@@ -33,6 +33,12 @@ pub struct Arguments {
     /// The same in bytes [default: 67108864]
     #[arg(long, value_name = "BYTES", value_parser = positive())]
     stranger_bytes: Option<u64>,
+    /// Entries in one topic [default: 1000000]
+    #[arg(long, value_name = "COUNT", value_parser = positive())]
+    topic_entries: Option<u64>,
+    /// The same in bytes [default: 1073741824]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
+    topic_bytes: Option<u64>,
     /// The size of the whole store [default: 68719476736]
     #[arg(long, value_name = "BYTES", value_parser = positive())]
     relay_bytes: Option<u64>,
@@ -91,6 +97,8 @@ pub async fn run(arguments: Arguments) -> Outcome {
         ixian_listen: Some(arguments.ixian_listen),
         ixian_network: arguments.ixian_network,
         ixian_host: arguments.ixian_host,
+        topic_entries: arguments.topic_entries,
+        topic_bytes: arguments.topic_bytes,
     })
     .await?;
     say(relay.url())?;

@@ -167,7 +167,7 @@ fn explain(refusal: Option<Refusal>) -> Error {
         }
         Some(Refusal::RelayFull) => Error::new(ErrorCode::RateLimited, "the relay's store is full"),
         Some(Refusal::TooLarge) => Error::new(ErrorCode::TooLarge, "the envelope is larger than the relay takes"),
-        Some(Refusal::Held | Refusal::Unavailable) | None => {
+        Some(Refusal::Held | Refusal::Unavailable | Refusal::TopicFull | Refusal::Behind) | None => {
             Error::network("the relay cannot store mail at the moment")
         }
     }

@@ -35,3 +35,39 @@ CREATE TABLE entries (
     UNIQUE (mailbox, number),
     UNIQUE (mailbox, digest)
 ) STRICT;
+
+-- A row outlasts its entries, to tell a reader who comes back what it has missed.
+CREATE TABLE topics (
+    id INTEGER PRIMARY KEY,
+    name BLOB NOT NULL UNIQUE, -- the hash of the key that writes it
+    last_number INTEGER NOT NULL DEFAULT 0,
+    last_barrier INTEGER NOT NULL DEFAULT 0,
+    expired_up_to INTEGER NOT NULL DEFAULT 0,
+    expired_barrier INTEGER NOT NULL DEFAULT 0,
+    entries INTEGER NOT NULL DEFAULT 0,
+    bytes INTEGER NOT NULL DEFAULT 0
+) STRICT;
+CREATE INDEX empty_topics ON topics (last_number) WHERE entries = 0;
+
+CREATE TABLE topic_entries (
+    id INTEGER PRIMARY KEY, -- the order of arrival, and so of expiry
+    topic INTEGER NOT NULL,
+    number INTEGER NOT NULL, -- at least the time of arrival in microseconds
+    generation INTEGER NOT NULL,
+    stored_at INTEGER NOT NULL,
+    barrier INTEGER NOT NULL,
+    digest BLOB NOT NULL,
+    bytes BLOB NOT NULL,
+    UNIQUE (topic, number),
+    UNIQUE (topic, digest)
+) STRICT;
+
+-- The cards' key packages.
+CREATE TABLE packages (
+    id INTEGER PRIMARY KEY,
+    mailbox INTEGER NOT NULL,
+    name BLOB NOT NULL,
+    last_resort INTEGER NOT NULL,
+    bytes BLOB NOT NULL,
+    UNIQUE (mailbox, name)
+) STRICT;

@@ -1,33 +1,20 @@
 //! The SQL of mailboxes, and their quotas.
 
-use std::{
-    cell::{Cell, RefCell},
-    collections::HashSet,
-};
+use std::collections::HashSet;
 
-use rusqlite::{Connection, OptionalExtension, Params};
+use rusqlite::OptionalExtension;
 
-use super::Quotas;
+use super::tables::{EXPIRY_STEP, Tables};
 use crate::{
     crypto::{address::Address, hash, seal::Key},
     error::{Error, ErrorCode, Result},
     limits::{BATCH_BYTES, BATCH_ITEMS, ENVELOPE_BYTES},
     runtime,
-    wire::link::{Deposit, Generation, Mail, Position, Receipt, Refusal, token::TokenId},
+    wire::link::{
+        Deposit, Mail, Position, Receipt, Refusal,
+        token::{Token, TokenId},
+    },
 };
-
-/// Entries that one transaction expires, so that deposits are not kept waiting.
-const EXPIRY_STEP: usize = 1000;
-
-pub(super) struct Mailboxes<'a> {
-    pub db: &'a Connection,
-    pub quotas: Quotas,
-    pub generation: Generation,
-    /// What the store may still grow by: measured between transactions, and counted down within one.
-    pub room: Cell<u64>,
-    /// The mailboxes that have got mail.
-    pub filled: RefCell<Vec<Address>>,
-}
 
 #[derive(Clone, Copy, Default)]
 struct Usage {
@@ -36,8 +23,8 @@ struct Usage {
 }
 
 #[derive(Default)]
-struct Mailbox {
-    id: i64,
+pub(super) struct Mailbox {
+    pub id: i64,
     token_key: Option<[u8; 32]>,
     revoked_digest: Option<[u8; 16]>,
     last_number: u64,
@@ -46,29 +33,8 @@ struct Mailbox {
     strangers: Usage,
 }
 
-impl Mailboxes<'_> {
-    fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
-        Ok(self.db.prepare_cached(sql)?.execute(params)?)
-    }
-
-    fn exists(&self, sql: &str, params: impl Params) -> Result<bool> {
-        Ok(self.db.prepare_cached(sql)?.exists(params)?)
-    }
-
-    /// It counts pages, so every table and index is included.
-    pub fn measure_room(&self) {
-        let pragma = |sql| self.db.prepare_cached(sql)?.query_row([], |row| row.get::<_, u64>(0));
-        let used = || -> Result<u64> {
-            Ok(pragma("PRAGMA page_count")?.saturating_sub(pragma("PRAGMA freelist_count")?)
-                * pragma("PRAGMA page_size")?)
-        };
-        match used() {
-            Ok(used) => self.room.set(self.quotas.relay_bytes.saturating_sub(used)),
-            Err(failure) => tracing::error!("cannot measure the store: {failure}"),
-        }
-    }
-
-    fn find(&self, address: &Address) -> Result<Option<Mailbox>> {
+impl Tables<'_> {
+    pub fn find(&self, address: &Address) -> Result<Option<Mailbox>> {
         let sql = "SELECT id, token_key, revoked_digest, last_number, expired_up_to,
                           contact_messages, contact_bytes, stranger_messages, stranger_bytes
                    FROM mailboxes WHERE address = ?";
@@ -121,6 +87,15 @@ impl Mailboxes<'_> {
         self.execute("UPDATE mailboxes SET revoked_digest = ? WHERE id = ?", (digest, mailbox.id)).map(drop)
     }
 
+    pub fn is_contact(&self, mailbox: &Mailbox, token: Option<Token>) -> Result<bool> {
+        Ok(match (token, mailbox.token_key) {
+            (Some(token), Some(key)) if token.is_issued_by(&Key(key)) => {
+                !self.exists("SELECT 1 FROM revoked WHERE mailbox = ? AND token = ?", [mailbox.id, token.id])?
+            }
+            _ => false,
+        })
+    }
+
     pub fn deposit_all(&self, deposits: &[Deposit]) -> Result<Vec<Receipt>> {
         let mut refused = HashSet::new();
         let deposit = |deposit: &Deposit| {
@@ -141,12 +116,7 @@ impl Mailboxes<'_> {
     /// refusal would tell anyone which addresses live here.
     fn deposit(&self, deposit: &Deposit) -> Result<(usize, Option<Refusal>)> {
         let mut mailbox = self.find(&deposit.to)?.unwrap_or_default();
-        let from_contact = match (deposit.token, mailbox.token_key) {
-            (Some(token), Some(key)) if token.is_issued_by(&Key(key)) => {
-                !self.exists("SELECT 1 FROM revoked WHERE mailbox = ? AND token = ?", [mailbox.id, token.id])?
-            }
-            _ => false,
-        };
+        let from_contact = self.is_contact(&mailbox, deposit.token)?;
         let (mut usage, quota) = match from_contact {
             true => {
                 (mailbox.contacts, Usage { messages: self.quotas.mailbox_messages, bytes: self.quotas.mailbox_bytes })
@@ -156,9 +126,6 @@ impl Mailboxes<'_> {
                 Usage { messages: self.quotas.stranger_messages, bytes: self.quotas.stranger_bytes },
             ),
         };
-
-        // Any address can be written to, so strangers could otherwise fill the store for everybody.
-        let reserved = if from_contact { 0 } else { self.quotas.relay_bytes / 2 };
 
         let (mut stored, mut refusal, now) = (0, None, runtime::unix_ms());
         for parcel in &deposit.envelopes {
@@ -173,7 +140,9 @@ impl Mailboxes<'_> {
                     {
                         Some(Refusal::MailboxFull)
                     }
-                    () if size >= self.room.get().saturating_sub(reserved) => Some(Refusal::RelayFull),
+                    () if size >= if from_contact { self.room.get() } else { self.room_for_strangers() } => {
+                        Some(Refusal::RelayFull)
+                    }
                     () => None,
                 };
                 if refusal.is_some() {

@@ -1,12 +1,19 @@
-//! What a relay needs from the place where mail is kept.
+//! What a relay needs from the place where mail, topics and cards are kept.
 
+mod cards;
 mod mailboxes;
 pub(super) mod sqlite;
+mod tables;
+mod topics;
 
 use crate::{
     crypto::{address::Address, seal::Key},
     error::Result,
-    wire::link::{Deposit, Generation, Mail, Position, Receipt, token::TokenId},
+    wire::link::{
+        Deposit, Generation, Mail, Position, Receipt,
+        token::TokenId,
+        topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId},
+    },
 };
 
 #[derive(Clone, Copy)]
@@ -15,6 +22,8 @@ pub(super) struct Quotas {
     pub mailbox_bytes: u64,
     pub stranger_messages: u64,
     pub stranger_bytes: u64,
+    pub topic_entries: u64,
+    pub topic_bytes: u64,
     pub relay_bytes: u64,
 }
 
@@ -42,6 +51,20 @@ pub(super) trait Storage: Send + Sync + 'static {
 
     /// Deletes the entries up to `position`, if that very entry is there.
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send;
+
+    fn append(&self, append: Append) -> impl Future<Output = Result<Appended>> + Send;
+
+    /// One page, at once. It holds only what is durable.
+    fn read_topic(&self, read: Read) -> impl Future<Output = Result<Page>> + Send;
+
+    /// Ready once `after` is not the topic's end.
+    fn wait_for_topic(&self, topic: TopicId, after: Position) -> impl Future<Output = Result<()>> + Send;
+
+    /// Changes a card, and gives the packages that it then has.
+    fn publish(&self, owner: Address, publish: Publish) -> impl Future<Output = Result<Vec<PackageId>>> + Send;
+
+    /// Only the package of last resort is ever given twice.
+    fn take_package(&self, claim: Claim) -> impl Future<Output = Result<Card>> + Send;
 
     /// Deletes what was stored before `cutoff`, in Unix milliseconds.
     fn expire(&self, cutoff: u64) -> impl Future<Output = Result<()>> + Send;

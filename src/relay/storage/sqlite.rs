@@ -5,13 +5,17 @@ use std::{collections::HashMap, path::Path, sync::mpsc};
 use rusqlite::Connection;
 use tokio::sync::oneshot;
 
-use super::{Quotas, Storage, mailboxes::Mailboxes};
+use super::{Quotas, Storage, tables::Tables};
 use crate::{
     crypto::{address::Address, random, seal::Key},
     error::{Error, Result, guard},
     runtime,
     sqlite::{Folder, Format, Log},
-    wire::link::{Deposit, Generation, Mail, Position, Receipt, token::TokenId},
+    wire::link::{
+        Deposit, Generation, Mail, Position, Receipt,
+        token::TokenId,
+        topic::{self, Append, Appended, Card, Claim, PackageId, Page, Publish, TopicId},
+    },
 };
 
 static FORMAT: Format =
@@ -21,13 +25,15 @@ static FORMAT: Format =
 const GROUP_JOBS: usize = 512;
 
 /// Does its work, and returns what tells the caller once the fate of the transaction is known.
-type Work = Box<dyn FnOnce(&Mailboxes<'_>) -> (Result<()>, Reply) + Send>;
+type Work = Box<dyn FnOnce(&Tables<'_>) -> (Result<()>, Reply) + Send>;
 type Reply = Box<dyn FnOnce(Result<()>)>;
 
 pub(in crate::relay) type KeyMaker = fn() -> Result<Vec<u8>>;
 
 enum Job {
     Read(Read),
+    Page(topic::Read, oneshot::Sender<Result<Page>>),
+    Watch(TopicId, Position, oneshot::Sender<Result<()>>),
     Write(Work),
     Close(oneshot::Sender<()>),
 }
@@ -48,8 +54,8 @@ struct Waiting {
 }
 
 impl Waiting {
-    fn serve(&mut self, mailboxes: &Mailboxes<'_>, read: Read) {
-        let mail = guard(|| mailboxes.read(&read.owner, read.after));
+    fn serve(&mut self, tables: &Tables<'_>, read: Read) {
+        let mail = guard(|| tables.read(&read.owner, read.after));
         if !read.waits || !mail.as_ref().is_ok_and(|mail| mail.envelopes.is_empty()) {
             return drop(read.reply.send(mail));
         }
@@ -62,10 +68,33 @@ impl Waiting {
         }
     }
 
-    fn wake(&mut self, mailboxes: &Mailboxes<'_>) {
-        for owner in mailboxes.filled.take() {
-            self.reads.remove(&owner).into_iter().flatten().for_each(|read| self.serve(mailboxes, read));
+    fn wake(&mut self, tables: &Tables<'_>) {
+        for owner in tables.filled.take() {
+            self.reads.remove(&owner).into_iter().flatten().for_each(|read| self.serve(tables, read));
         }
+    }
+}
+
+/// Readers that wait for a topic to grow.
+#[derive(Default)]
+struct Watching {
+    topics: HashMap<TopicId, Vec<oneshot::Sender<Result<()>>>>,
+    /// After this many more, the readers that have gone are cleared out.
+    until_sweep: usize,
+}
+
+impl Watching {
+    fn add(&mut self, topic: TopicId, reader: oneshot::Sender<Result<()>>) {
+        self.topics.entry(topic).or_default().push(reader);
+        self.until_sweep = self.until_sweep.checked_sub(1).unwrap_or_else(|| {
+            self.topics.values_mut().for_each(|readers| readers.retain(|reader| !reader.is_closed()));
+            self.topics.retain(|_, readers| !readers.is_empty());
+            self.topics.values().map(Vec::len).sum()
+        });
+    }
+
+    fn wake(&mut self, topic: &TopicId) {
+        self.topics.remove(topic).into_iter().flatten().for_each(|reader| drop(reader.send(Ok(()))));
     }
 }
 
@@ -107,11 +136,11 @@ impl SqliteStorage {
 
     fn write<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Mailboxes<'_>) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&Tables<'_>) -> Result<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
         self.submit(|reply| {
-            Job::Write(Box::new(move |mailboxes| {
-                let result = guard(|| work(mailboxes));
+            Job::Write(Box::new(move |tables| {
+                let result = guard(|| work(tables));
                 let outcome = result.as_ref().map(drop).map_err(Error::clone);
                 (outcome, Box::new(move |committed| drop(reply.send(committed.and(result)))))
             }))
@@ -121,8 +150,7 @@ impl SqliteStorage {
 
 fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, quotas: Quotas, generation: Generation) {
     let (mut closers, mut waiting) = (Vec::new(), Waiting::default());
-    let mailboxes = Mailboxes { db: &db, quotas, generation, room: 0.into(), filled: Vec::new().into() };
-    mailboxes.measure_room();
+    let (tables, mut watching) = (Tables::new(&db, quotas, generation), Watching::default());
     while closers.is_empty()
         && let Ok(first) = queue.recv()
     {
@@ -130,20 +158,27 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
         for job in std::iter::once(first).chain(queue.try_iter().take(GROUP_JOBS)) {
             match job {
                 // Reads come before the transaction, so they wait for no sync.
-                Job::Read(read) => waiting.serve(&mailboxes, read),
+                Job::Read(read) => waiting.serve(&tables, read),
+                Job::Page(read, reply) => drop(reply.send(guard(|| tables.read_topic(&read)))),
+                Job::Watch(topic, after, reply) => match guard(|| tables.has_moved(&topic, after)) {
+                    Ok(false) => watching.add(topic, reply),
+                    moved => drop(reply.send(moved.map(drop))),
+                },
                 Job::Write(work) => writes.push(work),
                 Job::Close(closer) => closers.push(closer),
             }
         }
         if !writes.is_empty() {
             let mut replies = Vec::new();
-            let committed = commit(&mailboxes, writes, &mut replies);
+            let committed = commit(&tables, writes, &mut replies);
             // Mail need not wait for the sync; only its receipt is a promise. If the power fails in between,
             // the sender deposits it again and the recipient drops the repeat.
-            waiting.wake(&mailboxes);
+            waiting.wake(&tables);
             let durable = committed.and_then(|()| log.sync(&db));
             replies.into_iter().for_each(|reply| reply(durable.clone()));
-            mailboxes.measure_room();
+            // A topic's readers do wait for it: one that had merged a commit which is then lost would be cut off.
+            tables.grown.take().iter().for_each(|topic| watching.wake(topic));
+            tables.measure_room();
         }
     }
     drop(db);
@@ -152,12 +187,12 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
 }
 
 /// Each write has a savepoint, so that one damaged mailbox does not fail the others.
-fn commit(mailboxes: &Mailboxes<'_>, writes: Vec<Work>, replies: &mut Vec<Reply>) -> Result<()> {
-    let execute = |sql| Ok(mailboxes.db.prepare_cached(sql)?.execute([]).map(drop)?);
+fn commit(tables: &Tables<'_>, writes: Vec<Work>, replies: &mut Vec<Reply>) -> Result<()> {
+    let execute = |sql| Ok(tables.db.prepare_cached(sql)?.execute([]).map(drop)?);
     let committed = execute("BEGIN").and_then(|()| {
         for write in writes {
             execute("SAVEPOINT job")?;
-            let (outcome, reply) = write(mailboxes);
+            let (outcome, reply) = write(tables);
             replies.push(reply);
             if let Err(failure) = outcome {
                 execute("ROLLBACK TO job").map_err(|_: Error| failure)?;
@@ -166,7 +201,7 @@ fn commit(mailboxes: &Mailboxes<'_>, writes: Vec<Work>, replies: &mut Vec<Reply>
         }
         execute("COMMIT")
     });
-    if !mailboxes.db.is_autocommit() {
+    if !tables.db.is_autocommit() {
         let _ = execute("ROLLBACK");
     }
     committed
@@ -178,15 +213,15 @@ impl Storage for SqliteStorage {
     }
 
     fn claim(&self, owner: Address, token_key: Key) -> impl Future<Output = Result<()>> + Send {
-        self.write(move |mailboxes| mailboxes.claim(&owner, &token_key))
+        self.write(move |tables| tables.claim(&owner, &token_key))
     }
 
     fn revoke(&self, owner: Address, tokens: Vec<TokenId>) -> impl Future<Output = Result<()>> + Send {
-        self.write(move |mailboxes| mailboxes.revoke(&owner, &tokens))
+        self.write(move |tables| tables.revoke(&owner, &tokens))
     }
 
     fn deposit(&self, deposits: Vec<Deposit>) -> impl Future<Output = Result<Vec<Receipt>>> + Send {
-        self.write(move |mailboxes| mailboxes.deposit_all(&deposits))
+        self.write(move |tables| tables.deposit_all(&deposits))
     }
 
     fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send {
@@ -198,11 +233,32 @@ impl Storage for SqliteStorage {
     }
 
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send {
-        self.write(move |mailboxes| mailboxes.ack(&owner, position))
+        self.write(move |tables| tables.ack(&owner, position))
+    }
+
+    fn append(&self, append: Append) -> impl Future<Output = Result<Appended>> + Send {
+        self.write(move |tables| tables.append(&append))
+    }
+
+    fn read_topic(&self, read: topic::Read) -> impl Future<Output = Result<Page>> + Send {
+        self.submit(move |reply| Job::Page(read, reply))
+    }
+
+    fn wait_for_topic(&self, topic: TopicId, after: Position) -> impl Future<Output = Result<()>> + Send {
+        self.submit(move |reply| Job::Watch(topic, after, reply))
+    }
+
+    fn publish(&self, owner: Address, publish: Publish) -> impl Future<Output = Result<Vec<PackageId>>> + Send {
+        self.write(move |tables| tables.publish(&owner, &publish))
+    }
+
+    fn take_package(&self, claim: Claim) -> impl Future<Output = Result<Card>> + Send {
+        self.write(move |tables| tables.take_package(&claim))
     }
 
     async fn expire(&self, cutoff: u64) -> Result<()> {
-        while self.write(move |mailboxes| mailboxes.expire_some(cutoff)).await? {}
+        while self.write(move |tables| tables.expire_some(cutoff)).await? {}
+        while self.write(move |tables| tables.expire_some_entries(cutoff)).await? {}
         Ok(())
     }
 

@@ -4,6 +4,7 @@ pub(crate) mod allowance;
 pub(crate) mod framing;
 pub(crate) mod socket;
 pub(crate) mod token;
+pub(crate) mod topic;
 pub(crate) mod url;
 
 use serde::{Deserialize, Serialize};
@@ -15,6 +16,7 @@ use crate::{
     error::{Error, Result},
 };
 use token::{Token, TokenId};
+use topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId, TopicKey};
 
 /// The protocol and its version, agreed in the TLS handshake.
 pub(crate) const ALPN: &[u8] = b"hushwire/1";
@@ -30,9 +32,9 @@ pub(crate) fn tls_provider() -> std::sync::Arc<rustls::crypto::CryptoProvider> {
 /// been restored from a backup and lack what it gave receipts for.
 pub(crate) type Generation = u64;
 
-/// A place in a mailbox. It names the generation that wrote the entry, so a restored relay does not
+/// A place in a mailbox or a topic. It names the generation that wrote the entry, so a restored relay does not
 /// mistake it for a newer entry with the same number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub generation: Generation,
     pub number: u64,
@@ -87,6 +89,17 @@ pub(crate) enum ClientFrame {
     Ixian(ByteBuf),
     /// A signed keep-alive, by which Ixian clients find this account.
     KeepAlive(ByteBuf),
+    Append(Append),
+    Read(Read),
+    /// Ends the reading of a topic.
+    Unread(TopicId),
+    /// For the other links that read the topic now. It is never stored, and never answered.
+    Signal {
+        key: TopicKey,
+        bytes: ByteBuf,
+    },
+    Publish(Publish),
+    Claim(Claim),
 }
 
 /// A relay's Ixian side, as its hushwire clients need to know it.
@@ -131,6 +144,15 @@ pub(crate) enum RelayFrame {
     Mail(Mail),
     /// An envelope that was not stored.
     Live(ByteBuf),
+    Appended(Appended),
+    Page(Page),
+    Signal {
+        topic: TopicId,
+        bytes: ByteBuf,
+    },
+    /// The packages on the login's card.
+    Stock(Vec<PackageId>),
+    Card(Card),
     /// The relay is closing the link, and says why.
     Bye {
         reason: String,
@@ -154,6 +176,9 @@ pub(crate) enum Refusal {
     TooLarge,
     /// An earlier deposit was refused.
     Held,
+    TopicFull,
+    /// A barrier lies after what the writer has read.
+    Behind,
     /// The relay's own store failed, or the reason is newer than this reader.
     #[serde(other)]
     Unavailable,

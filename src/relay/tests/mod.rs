@@ -1,5 +1,8 @@
 //! The relay through real TLS links, frame by frame.
 
+mod cards;
+mod topics;
+
 use std::{fs, path::Path, time::Duration};
 
 use tokio::{
@@ -91,18 +94,24 @@ impl Link {
         tokio::time::timeout(Duration::from_secs(30), self.0.next(FRAME_BYTES)).await.unwrap().unwrap()
     }
 
+    /// The next frame that is no `Pong`.
+    async fn answer(&mut self) -> RelayFrame {
+        loop {
+            match self.next().await {
+                RelayFrame::Pong => {}
+                other => return other,
+            }
+        }
+    }
+
     async fn mail(&mut self) -> Mail {
         let RelayFrame::Mail(mail) = self.next().await else { panic!("expected mail") };
         mail
     }
 
     async fn bye(&mut self) -> String {
-        loop {
-            match self.next().await {
-                RelayFrame::Bye { reason } => return reason,
-                other => assert_eq!(other, RelayFrame::Pong),
-            }
-        }
+        let RelayFrame::Bye { reason } = self.answer().await else { panic!("expected the link to end") };
+        reason
     }
 
     /// Returns once the relay has dealt with all that was sent before. It may answer a ping ahead of
@@ -123,12 +132,7 @@ impl Link {
     ) -> (usize, Option<Refusal>) {
         let envelopes = envelopes.iter().map(|bytes| Parcel { bytes: bytes.to_vec().into(), wake: true }).collect();
         self.send(ClientFrame::Deposit(Deposit { id: 5, to: address(0), token, resume, envelopes })).await;
-        let receipt = loop {
-            match self.next().await {
-                RelayFrame::Receipt(receipt) => break receipt,
-                other => assert_eq!(other, RelayFrame::Pong),
-            }
-        };
+        let RelayFrame::Receipt(receipt) = self.answer().await else { panic!("expected a receipt") };
         assert_eq!(receipt.id, 5);
         (receipt.stored, receipt.refusal)
     }

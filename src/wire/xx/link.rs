@@ -1,0 +1,124 @@
+//! Share URLs.
+
+use std::collections::BTreeMap;
+
+use super::{
+    channel::{ChannelLevel, Definition, number},
+    from_base64,
+};
+use crate::{
+    crypto::{seal::Key, xx::hash},
+    error::{Error, ErrorCode, Result},
+};
+
+/// A share URL that has not been opened.
+pub(crate) struct Link {
+    query: BTreeMap<String, String>,
+    level: ChannelLevel,
+}
+
+/// The key until June 2023, and the one since. The version in the URL does not tell them apart.
+fn password_keys(password: &str) -> [Key; 2] {
+    let first = hash(&[password.as_bytes()]);
+    [Key(first), Key(hash(&[&first]))]
+}
+
+fn query_of(url: &str) -> &str {
+    let before_fragment = url.split('#').next().unwrap_or_default();
+    before_fragment.split_once('?').map_or("", |(_, query)| query)
+}
+
+fn take_u16(rest: &mut &[u8]) -> Option<u16> {
+    Some(u16::from_le_bytes(rest.split_off(..2)?.try_into().ok()?))
+}
+
+impl Link {
+    pub fn parse(url: &str) -> Result<Self> {
+        let mut query = BTreeMap::new();
+        for (key, value) in form_urlencoded::parse(query_of(url).as_bytes()) {
+            query.entry(key.into_owned()).or_insert_with(|| value.into_owned());
+        }
+        let marks = [("s", ChannelLevel::Public), ("0Name", ChannelLevel::Private), ("d", ChannelLevel::Secret)];
+        let level = marks.into_iter().find(|(key, _)| query.contains_key(*key)).map(|(_, level)| level);
+        match (level, query.get("v").map(String::as_str)) {
+            (None, _) => Err(Error::invalid("this is neither a channel string (<Speakeasy-v3:…>) nor a share URL")),
+            (Some(level), Some("1")) => Ok(Self { query, level }),
+            (Some(_), None) => Err(Error::invalid("the URL lacks its version, v=1; copy all of it")),
+            (Some(_), Some(_)) => Err(Error::invalid("the URL's version is not 1, which is the only one in use")),
+        }
+    }
+
+    fn get(&self, key: &str) -> Result<&str> {
+        let missing = || Error::invalid(format!("the URL lacks its parameter {key}; copy all of it"));
+        self.query.get(key).map(String::as_str).ok_or_else(missing)
+    }
+
+    fn clear_part(&self) -> Result<(String, String, i64)> {
+        let description = self.get("1Description").unwrap_or_default();
+        Ok((self.get("0Name")?.into(), description.into(), number(self.get("3Created")?, "the time of creation")?))
+    }
+
+    pub fn open(&self, password: &str) -> Result<Definition> {
+        let max_uses = number(self.get("m")?, "the limit of uses")?;
+        if self.level == ChannelLevel::Public {
+            let (name, description, created_ns) = self.clear_part()?;
+            let bytes = |key, what| from_base64(self.get(key)?, what).map(Into::into);
+            let definition = Definition {
+                name,
+                description,
+                level: ChannelLevel::from_word(self.get("2Level")?)?,
+                created_ns,
+                salt: bytes("s", "the salt")?,
+                admin_key_hash: bytes("k", "the hash of the admin key")?,
+                admin_key_bytes: number(self.get("l")?, "the length of the admin key")?,
+                sub_payloads: number(self.get("p")?, "the count of sub-payloads")?,
+                secret: bytes("e", "the secret")?,
+            };
+            return definition.checked();
+        }
+
+        let wrong = |detail| Error::new(ErrorCode::WrongPassword, detail);
+        if password.is_empty() {
+            return Err(wrong("this URL needs the password that came with it"));
+        }
+        let sealed = from_base64(self.get("d")?, "the URL's encrypted part")?;
+        let opened = password_keys(password).iter().find_map(|key| key.open(&[], &sealed));
+        let opened = opened.ok_or_else(|| wrong("the password is wrong, or the URL was changed"))?;
+        let clear = (self.level == ChannelLevel::Private).then(|| self.clear_part()).transpose()?;
+        let (definition, sealed_uses) =
+            read_sealed(&opened, clear).ok_or_else(|| Error::invalid("the URL's encrypted part is malformed"))?;
+        if i64::from(sealed_uses) != max_uses {
+            return Err(Error::invalid("the URL's limit of uses was changed"));
+        }
+        definition.checked()
+    }
+}
+
+fn read_sealed(mut rest: &[u8], clear: Option<(String, String, i64)>) -> Option<(Definition, u16)> {
+    let rest = &mut rest;
+    let level = ChannelLevel::from_byte(*rest.split_off_first()?)?;
+    let (name, description, created_ns) = match clear {
+        Some(clear) => clear,
+        None => {
+            let lengths = [take_u16(rest)?, take_u16(rest)?];
+            let [name, description] =
+                lengths.map(|length| String::from_utf8(rest.split_off(..length.into())?.into()).ok());
+            (name?, description?, i64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?))
+        }
+    };
+    let (salt, admin_key_hash) = (rest.split_off(..32)?.into(), rest.split_off(..32)?.into());
+    let (admin_key_bytes, sub_payloads) = (take_u16(rest)?.into(), take_u16(rest)?.into());
+    let secret = rest.split_off(..32)?.into();
+    let definition = Definition {
+        name,
+        description,
+        level,
+        created_ns,
+        salt,
+        admin_key_hash,
+        admin_key_bytes,
+        sub_payloads,
+        secret,
+    };
+    Some((definition, take_u16(rest)?))
+}
