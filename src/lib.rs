@@ -1,4 +1,4 @@
-//! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, and a relay.
+//! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, groups, channels, and a relay.
 //!
 //! [`client_create`] and [`client_open`] give a [`Client`]; [`relay_start`] gives a [`Relay`]. Every
 //! operation is async, runs on the library's own threads, and works with any executor. Parameter
@@ -37,18 +37,29 @@ pub use client::{
         CallState, Calls, ListAppsParams, ListenAppParams, ListenProtocolParams, PartnerParams, ProtocolDataParams,
         RequestAppParams, RingParams,
     },
-    channels::{Channel, InspectChannelParams},
+    channels::{
+        Channel, ChannelIdentities, ChannelMute, ChannelParams, ChannelPin, Channels, CipherOutput,
+        CreateChannelParams, DescribeIdentityParams, ExportAdminKeyParams, ExportIdentityParams, Exported,
+        IdentityScopeParams, ImportAdminKeyParams, ImportIdentityParams, InspectChannelParams, InviteToChannelParams,
+        JoinChannelParams, LeaveParams, ListenChannelsParams, MuteParams, NicknameParams, OpenCipherParams, PinParams,
+        RowParams, SendCustomParams, SendSilentParams, ShareChannelParams, ShareLink, UnmuteParams, UnpinParams,
+        UseIdentityParams, cipher::Cipher,
+    },
     contacts::{
         AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
         SafetyNumber,
     },
     events::{Event, Events, LogLevel, WaitParams},
+    groups::{
+        AddMembersParams, CreateGroupParams, Group, GroupMemberParams, GroupParams, GroupState, Groups,
+        RenameGroupParams, SetAdminParams,
+    },
     identity::{ChangePasswordParams, CreateParams, Identity, OpenParams},
     live::{Listener, Passed},
     messages::{
-        Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams, ListMessagesParams,
-        MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued, ReactParams, Reaction,
-        SendParams, TimerParams, Transfer,
+        ChannelInvitation, Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams,
+        ListMessagesParams, MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued,
+        ReactParams, Reaction, SendParams, TimerParams, Transfer,
     },
     network::{ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus},
     payloads::{ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams},
@@ -61,7 +72,10 @@ pub use error::{Error, ErrorCode, Result};
 pub use limits::Limits;
 pub use record::Bytes;
 pub use relay::{Relay, RelayParams};
-pub use wire::{ixian::network::IxianNetwork, xx::channel::ChannelLevel};
+pub use wire::{
+    ixian::network::IxianNetwork,
+    xx::{channel::ChannelLevel, identity::ChannelIdentity},
+};
 
 #[cfg(feature = "uniffi")]
 uniffi::setup_scaffolding!();

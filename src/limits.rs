@@ -17,7 +17,7 @@ pub(crate) const TEXT_BYTES: usize = 64 * KIB;
 pub(crate) const PAYLOAD_BYTES: usize = MIB;
 /// Bounds the memory of one page of payloads.
 pub(crate) const PAYLOAD_PAGE_BYTES: usize = 8 * MIB;
-/// A nickname, an app's id or name, a protocol's name, or a call's list of codecs.
+/// A nickname, a group's name, an app's id or name, a protocol's name, or a call's list of codecs.
 pub(crate) const NAME_BYTES: usize = 256;
 /// Where to get a mini-app. Browsers take about as much.
 pub(crate) const INSTALL_URL_BYTES: usize = 2000;
@@ -56,8 +56,28 @@ pub(crate) const PENDING_REQUESTS: u64 = 1000;
 /// Removed contacts whose tokens the relay is told to refuse. The list travels in one frame.
 pub(crate) const REVOKED_TOKENS: usize = 100_000;
 
-/// A channel string has under 1 KiB. The rest is for a share URL's host.
+/// A channel string has under 1 KiB, and an exported admin key under 10.
 pub(crate) const PASTED_BYTES: usize = 32 * KIB;
+/// What a share URL begins with.
+pub(crate) const HOST_BYTES: usize = 2000;
+/// Channels that an account is in. Those of one relay share a link.
+pub(crate) const CHANNELS: u64 = 1000;
+/// The same for groups.
+pub(crate) const GROUPS: u64 = 1000;
+/// One contact's invitations that wait for an answer. Each holds a group's tree.
+pub(crate) const GROUP_INVITATIONS: usize = 256;
+/// A commit that adds them all still fits a frame.
+pub(crate) const GROUP_MEMBERS: usize = 1000;
+/// It is part of the group context, which every message signs. xx allows 256.
+pub(crate) const OPENING_MESSAGE_BYTES: usize = KIB;
+/// Pinned messages in one channel. Every `Channel` lists them.
+pub(crate) const PINS: usize = 100;
+/// The same for muted identities.
+pub(crate) const MUTES: usize = 1000;
+/// Channel identities of one account: one for each channel, and as many former ones.
+pub(crate) const CHANNEL_IDENTITIES: usize = 2000;
+/// xx's padded rows give their length in two bytes of LEB128.
+pub(crate) const CIPHER_BLOCK_BYTES: usize = 16_383;
 
 /// An event queue holds a burst, but an app that never reads it must not grow without bound.
 pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
@@ -68,7 +88,7 @@ pub(crate) const EVENT_QUEUE_BYTES: usize = 16 * MIB;
 pub(crate) const RSA_MIN_BITS: u32 = 2048;
 /// Larger keys take minutes to make, and Ixian reads no key over 1,023 bytes.
 pub(crate) const RSA_MAX_BITS: u32 = 4096;
-/// A store's header must not be able to exhaust the device.
+/// A store's header or an export must not be able to exhaust the device.
 pub(crate) const ARGON2_MEMORY_KIB: u32 = 256 * 1024;
 /// Nor keep it busy for minutes.
 pub(crate) const ARGON2_PASSES: u32 = 16;
@@ -93,19 +113,15 @@ pub(crate) const UNRECEIPTED_MESSAGES: u64 = 1000;
 #[cfg(feature = "relay")]
 pub(crate) const TOPIC_ENTRY_BYTES: usize = FRAME_BYTES - 128 * KIB;
 /// A page or an append holds this much, or one entry. Each takes a round trip.
-#[cfg(feature = "relay")]
 pub(crate) const TOPIC_BATCH_BYTES: usize = 512 * KIB;
 /// Or this count, which bounds the work of one transaction.
-#[cfg(feature = "relay")]
 pub(crate) const TOPIC_BATCH_ITEMS: usize = 1024;
 /// Each has a read waiting.
 #[cfg(feature = "relay")]
 pub(crate) const TOPICS_PER_LINK: usize = 2000;
 /// "Typing", signed.
-#[cfg(feature = "relay")]
 pub(crate) const SIGNAL_BYTES: usize = KIB;
 /// One with the certificate of an RSA-4096 key has about 1,450.
-#[cfg(feature = "relay")]
 pub(crate) const KEY_PACKAGE_BYTES: usize = 1600;
 /// Packages on one card.
 #[cfg(feature = "relay")]
@@ -124,6 +140,8 @@ pub(crate) const LIVE_WINDOW_ITEMS: u64 = 128;
 pub(crate) const LIVE_WINDOW_BYTES: u64 = 1 << 20;
 /// How far a live frame's time may be from ours. Within it, a list in memory tells repeats.
 pub(crate) const LIVE_SKEW: Duration = Duration::from_secs(120);
+/// The same for typing in a group or a channel, where both sides go by the relay's clock.
+pub(crate) const TYPING_SKEW_MS: u64 = 10_000;
 /// Ixian resends a message for five days under its first time. An older one is a replay.
 pub(crate) const IXIAN_AGE: Duration = Duration::from_secs(7 * 24 * 3600);
 /// A clock that is set to the wrong time zone is ahead by less.
@@ -184,7 +202,7 @@ record! {
         rsa_min_bits: u64,
         /// The largest RSA key.
         rsa_max_bits: u64,
-        /// The most memory that a store's header may ask Argon2 to use.
+        /// The most memory that a store's header or an export may ask Argon2 to use.
         argon2_memory_bytes: u64,
         /// The most passes that it may ask for.
         argon2_passes: u64,
@@ -204,9 +222,9 @@ record! {
         stranger_bytes: u64,
         /// A relay's default for all of its mail.
         relay_bytes: u64,
-        /// App data, protocol data or a typed payload.
+        /// App data, protocol data, a typed payload or a channel's custom message.
         payload_bytes: u64,
-        /// A nickname, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8.
+        /// A nickname, a group's name, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8.
         name_bytes: u64,
         /// An avatar.
         avatar_bytes: u64,
@@ -222,6 +240,24 @@ record! {
         topic_entries: u64,
         /// The same in bytes.
         topic_bytes: u64,
+        /// Channels that an account is in.
+        channels: u64,
+        /// Channel identities of one account.
+        channel_identities: u64,
+        /// Pinned messages in one channel.
+        pins: u64,
+        /// Muted identities in one channel.
+        mutes: u64,
+        /// The block of a cipher for rows.
+        cipher_block_bytes: u64,
+        /// Groups that an account is in.
+        groups: u64,
+        /// Members of one group.
+        group_members: u64,
+        /// One contact's invitations that wait for an answer. More are ignored.
+        group_invitations: u64,
+        /// A group's opening message, in UTF-8.
+        opening_message_bytes: u64,
     }
 }
 
@@ -257,5 +293,14 @@ pub(crate) fn report() -> Limits {
         disappear_after_ms: LIFETIME_MS,
         topic_entries: TOPIC_ENTRIES,
         topic_bytes: TOPIC_BYTES,
+        channels: CHANNELS,
+        channel_identities: CHANNEL_IDENTITIES as u64,
+        pins: PINS as u64,
+        mutes: MUTES as u64,
+        cipher_block_bytes: CIPHER_BLOCK_BYTES as u64,
+        groups: GROUPS,
+        group_members: GROUP_MEMBERS as u64,
+        group_invitations: GROUP_INVITATIONS as u64,
+        opening_message_bytes: OPENING_MESSAGE_BYTES as u64,
     }
 }

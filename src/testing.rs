@@ -2,7 +2,11 @@
 
 use serde_json::Value;
 
-use crate::record::Bytes;
+use crate::{
+    crypto::xx::admin::AdminKey,
+    record::Bytes,
+    wire::xx::{channel::Definition, export},
+};
 
 pub fn vector_file(name: &str) -> String {
     std::fs::read_to_string(format!("{}/tests/vectors/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -17,9 +21,30 @@ pub fn unhex(value: &Value) -> Vec<u8> {
     if value.is_null() { Vec::new() } else { hex::decode(value.as_str().unwrap()).unwrap() }
 }
 
-/// One of four RSA-2048 keys. Their addresses have the versions 0, 1, 2 and 2.
+/// One of eight RSA keys. The first four have 2,048 bits, and their addresses have the versions 0, 1, 2 and 2.
 pub fn private_key(index: usize) -> Bytes {
-    let keys = vectors("ixian/keys.json");
-    unhex(&keys["keys"].as_array().unwrap().iter().filter(|key| key["bits"] == 2048).nth(index).unwrap()["private"])
-        .into()
+    let mut keys = vectors("ixian/keys.json")["keys"].as_array().unwrap().clone();
+    keys.sort_by_key(|key| key["bits"] != 2048);
+    unhex(&keys[index]["private"]).into()
+}
+
+/// `HUSHWIRE_XX_VECTORS` names a fuller file of them.
+pub fn xx_cases(kind: &str) -> Vec<Value> {
+    let file = match std::env::var_os("HUSHWIRE_XX_VECTORS") {
+        Some(path) => serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap(),
+        None => vectors("xx.json"),
+    };
+    let cases: Vec<_> =
+        file["vectors"].as_array().unwrap().iter().filter(|case| case["kind"] == kind).cloned().collect();
+    assert!(!cases.is_empty(), "no vectors of the kind {kind}");
+    cases
+}
+
+/// One of two channels whose admin keys are known.
+pub fn xx_admin_channel(index: usize) -> (Definition, AdminKey) {
+    static PEMS: [std::sync::OnceLock<Bytes>; 2] = [const { std::sync::OnceLock::new() }; 2];
+    let case = &xx_cases("admin_key_export")[index];
+    let [text, password] = ["text", "password"].map(|field| case["input"][field].as_str().unwrap());
+    let pem = PEMS[index].get_or_init(|| export::read_admin_key(text, password).unwrap().1);
+    (Definition::parse(case["expect"]["pretty"].as_str().unwrap()).unwrap(), AdminKey::from_pem(pem).unwrap())
 }

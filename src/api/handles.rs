@@ -13,7 +13,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::callbacks;
 use crate::{
-    client::{Client, live::Listener},
+    client::{Client, channels::cipher::Cipher, live::Listener},
     error::{Error, ErrorCode, Result},
     relay::Relay,
     runtime,
@@ -21,7 +21,7 @@ use crate::{
 
 pub(crate) const LIBRARY: u64 = 0;
 pub(super) const CLOSE: &str = "handle.close";
-pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener or a subscription, or cancels a call. For a client \
+pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener, a cipher or a subscription, or cancels a call. For a client \
     or a relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
     waits, for up to five seconds and not from inside a callback, until the listeners have been released; a client's first \
     get the events that are queued for them. In Swift, Kotlin and Python it drops those, and waits for no listener.";
@@ -44,6 +44,7 @@ pub(super) enum Object {
     Client(Arc<OpenClient>),
     Relay(Arc<Relay>),
     Listener(Arc<Listener>),
+    Cipher(Arc<Cipher>),
     Subscription {
         stop: CancellationToken,
         thread: TaskTracker,
@@ -84,6 +85,14 @@ pub(crate) fn client(handle: u64) -> Result<Arc<OpenClient>> {
     }
 }
 
+#[cfg(feature = "uniffi")]
+pub(crate) fn cipher(handle: u64) -> Result<Arc<Cipher>> {
+    match get(handle)? {
+        Object::Cipher(cipher) => Ok(cipher),
+        _ => Err(stale(handle)),
+    }
+}
+
 /// Lets go of a handle without waiting. A client or a relay closes once its last call has ended.
 pub(crate) fn forget(handle: u64) {
     if runtime::check_process().is_ok() {
@@ -120,7 +129,7 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
         Entry::Occupied(mut entry) => match entry.get() {
             Object::Client(_) | Object::Relay(_) => entry.insert(Object::Closing(closed.clone())),
             Object::Closing(_) => entry.get().clone(),
-            Object::Listener(_) | Object::Subscription { .. } | Object::Call(_) => entry.remove(),
+            Object::Listener(_) | Object::Cipher(_) | Object::Subscription { .. } | Object::Call(_) => entry.remove(),
         },
     };
     Ok(match object {
@@ -141,6 +150,7 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
             listener.shutdown();
             tracker()
         }
+        Object::Cipher(_) => tracker(),
         Object::Subscription { stop, thread } => {
             stop.cancel();
             thread
@@ -230,5 +240,20 @@ impl Track for Listener {
 
     fn track(self) -> ListenerHandle {
         ListenerHandle { handle: insert(Object::Listener(Arc::new(self))) }
+    }
+}
+
+/// A cipher for rows.
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct CipherHandle {
+    /// What to call its methods on, until `handle.close`.
+    pub handle: u64,
+}
+
+impl Track for Cipher {
+    type Reply = CipherHandle;
+
+    fn track(self) -> CipherHandle {
+        CipherHandle { handle: insert(Object::Cipher(Arc::new(self))) }
     }
 }

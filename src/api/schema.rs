@@ -56,10 +56,11 @@ macro_rules! describe {
     (@params) => { Empty };
     (@params $params:ident) => { $params };
     (@result openers $result:ty) => { <$result as Track>::Reply };
-    (@result listeners $result:ty) => { <$result as Track>::Reply };
+    (@result children $result:ty) => { <$result as Track>::Reply };
     (@result $section:ident $result:ty) => { $result };
     (@handle client) => { "client" };
-    (@handle listeners) => { "client" };
+    (@handle children) => { "client" };
+    (@handle cipher) => { "cipher" };
     (@handle $section:ident) => { "library" };
     ($($section:ident { $($(#[doc = $doc:literal])+ $name:literal $_1:ident($($params:ident)?) -> $result:ty = $_2:ident $_3:path;)* })*) => {
         fn describe_all(builder: &mut Builder) {$($(
@@ -88,7 +89,7 @@ pub(super) fn document() -> Value {
             "title": "hushwire",
             "version": env!("CARGO_PKG_VERSION"),
             "description": "A reply is {\"result\": …} or {\"error\": …}. `x-handle` says what a method is called on: \
-                the library (handle 0), a client, or any other handle. `x-error` is the shape of an error and `x-event` \
+                the library (handle 0), a client, a cipher, or any handle. `x-error` is the shape of an error and `x-event` \
                 that of an event. Bytes are base64, and times are Unix milliseconds.",
         },
         "methods": methods,

@@ -1,6 +1,6 @@
 //! Every operation: its documentation, its JSON name, its Rust name, its parameter record, its
 //! result, and the function that does it. A new operation is one entry here. `openers` and
-//! `listeners` give objects that have handles, the latter on a client.
+//! `children` give objects that have handles, the latter on a client.
 //!
 //! The word before the function says where it runs: `inline` on the caller's thread, `blocking` on
 //! the thread pool, `stored` in a transaction of the account, and `awaited` wherever the async
@@ -34,6 +34,8 @@ macro_rules! operations {
 
                 /// Reads an xx channel string or share URL.
                 "channels.inspect" channels_inspect(InspectChannelParams) -> Channel = inline channels::ops::inspect;
+                /// The codename, colour and extension of a channel identity.
+                "channels.describeIdentity" channels_describe_identity(DescribeIdentityParams) -> ChannelIdentity = inline channels::identities::describe;
 
                 /// Makes an RSA key pair in Ixian's format. It takes seconds, and can be cancelled.
                 "crypto.generateKeys" crypto_generate_keys(GenerateKeysParams) -> KeyPair = awaited crypto::generate_keys;
@@ -172,27 +174,29 @@ macro_rules! operations {
                 "messages.get" messages_get(MessageParams) -> Message = stored messages::ops::get;
                 /// A page of history.
                 "messages.list" messages_list(ListMessagesParams) -> Messages = stored messages::ops::list;
-                /// Marks incoming messages read, and tells their sender unless the setting `readReceipts` is off.
+                /// Marks incoming messages read, and tells a contact unless the setting `readReceipts` is off.
                 "messages.markRead" messages_mark_read(MarkReadParams) -> () = stored messages::ops::mark_read;
                 /// Wipes a message's text from this account's history. Its row stays, and so does the other
                 /// side's copy. A message that is still on its way is delivered.
                 "messages.deleteForMe" messages_delete_for_me(MessageParams) -> () = stored messages::ops::delete_for_me;
-                /// Deletes a message on both sides. Only its author can, or a room's admin.
+                /// Deletes a message for everyone. Only its author can, or an admin of the room, group or channel.
                 "messages.delete" messages_delete(MessageParams) -> () = stored messages::changes::delete;
-                /// Replaces the text of one of this account's messages, on both sides. It needs a hushwire peer.
+                /// Replaces the text of one of this account's messages, for everyone. It needs a hushwire peer.
                 "messages.edit" messages_edit(EditParams) -> Message = stored messages::changes::edit;
                 /// Puts an emoji on a message, in the place of this account's last.
                 "messages.react" messages_react(ReactParams) -> Message = stored messages::changes::react;
                 /// Takes this account's emoji off a message. It needs a hushwire peer.
                 "messages.unreact" messages_unreact(MessageParams) -> Message = stored messages::changes::unreact;
-                /// Reports a message to whoever it came from: a room's bot, or the contact itself.
+                /// Reports a message to whoever it came from: a room's bot, or the contact itself. In a group or a
+                /// channel it goes to the admins, through the log that all members read.
                 "messages.report" messages_report(MessageParams) -> () = stored messages::changes::report;
                 /// Tells a message's sender that the app could not use it. Spixi ignores this.
                 "messages.sendError" messages_send_error(MessageParams) -> () = stored messages::changes::send_error;
-                /// Tells a contact who is online that the user is typing, unless the setting `typing` is off.
+                /// Tells those in a conversation who are online that the user is typing, unless the setting `typing` is off.
                 /// Repeat it every few seconds.
                 "messages.typing" messages_typing(ConversationParams) -> Passed = stored messages::changes::typing;
-                /// Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer.
+                /// Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer,
+                /// or in a group an admin. A channel has no timer.
                 "conversations.setTimer" conversations_set_timer(TimerParams) -> () = stored messages::changes::set_timer;
                 /// The conversations that have messages, with the last one and the number unread.
                 "conversations.list" conversations_list(ListConversationsParams) -> Conversations = stored messages::ops::list_conversations;
@@ -247,14 +251,98 @@ macro_rules! operations {
                 "rooms.list" rooms_list() -> Rooms = stored rooms::ops::list;
                 /// A page of a room's members, with their keys.
                 "rooms.members" rooms_members(ListMembersParams) -> RoomMembers = stored rooms::ops::members;
+
+                /// Creates a group with this account as its admin, and invites contacts. It works offline, and what is
+                /// sent next reaches them.
+                "groups.create" groups_create(CreateGroupParams) -> Group = stored groups::ops::create;
+                /// Accepts an invitation. What was said since this account was added arrives.
+                "groups.join" groups_join(GroupParams) -> Group = stored groups::ops::join;
+                /// Turns an invitation down. The others see this account leave.
+                "groups.decline" groups_decline(GroupParams) -> () = stored groups::ops::decline;
+                /// Leaves, after what is queued has been sent. The history stays.
+                "groups.leave" groups_leave(LeaveParams) -> () = stored groups::ops::leave;
+                /// Adds contacts and invites them. One who is a member already gets new keys and a new invitation, which
+                /// is the cure for `lapsed`. Like every change it needs an admin, is queued in order with the messages, and
+                /// ends in `group.updated` or `group.error`.
+                "groups.add" groups_add(AddMembersParams) -> Group = stored groups::ops::add;
+                /// Sends a contact its invitation again, and adds it again if it has declined.
+                "groups.resend" groups_resend(GroupMemberParams) -> Group = stored groups::ops::resend;
+                /// Removes a member. It keeps its history, and can read nothing that is sent after this.
+                "groups.remove" groups_remove(GroupMemberParams) -> Group = stored groups::ops::remove;
+                /// Changes a group's name.
+                "groups.rename" groups_rename(RenameGroupParams) -> Group = stored groups::ops::rename;
+                /// Makes a member an admin, or takes that back.
+                "groups.setAdmin" groups_set_admin(SetAdminParams) -> Group = stored groups::ops::set_admin;
+                /// One group, with its members.
+                "groups.get" groups_get(GroupParams) -> Group = stored groups::ops::get;
+                /// The account's groups and invitations.
+                "groups.list" groups_list() -> Groups = stored groups::ops::list;
+
+                /// Creates a channel and joins it as its admin. Making the admin key takes seconds, and can be cancelled.
+                "channels.create" channels_create(CreateChannelParams) -> Channel = awaited channels::ops::create;
+                /// Joins a channel. The history that its relay still holds arrives.
+                "channels.join" channels_join(JoinChannelParams) -> Channel = stored channels::ops::join;
+                /// Stops reading a channel, once what is queued has been sent. `deleteHistory` drops that too. An admin key
+                /// is kept either way, and counts again after `channels.join`.
+                "channels.leave" channels_leave(LeaveParams) -> () = stored channels::ops::leave;
+                /// One channel, joined or left.
+                "channels.get" channels_get(ChannelParams) -> Channel = stored channels::ops::get;
+                /// The channels that this account is in.
+                "channels.list" channels_list() -> Channels = stored channels::ops::list;
+                /// Raises `message.received` and `channel.custom` again for all that the relay still holds, as it stands now.
+                "channels.replay" channels_replay(ChannelParams) -> () = stored channels::ops::replay;
+                /// Makes a share URL, which names the relay. A private or secret channel's has a new password each time.
+                "channels.share" channels_share(ShareChannelParams) -> ShareLink = stored channels::ops::share;
+                /// Sets what this account calls itself in its later messages to a channel.
+                "channels.setNickname" channels_set_nickname(NicknameParams) -> Channel = stored channels::ops::set_nickname;
+                /// Posts an invitation to another channel, with its password.
+                "channels.invite" channels_invite(InviteToChannelParams) -> Queued = stored channels::ops::invite;
+                /// Posts bytes of the app's own type. They are stored, and are in no timeline.
+                "channels.sendCustom" channels_send_custom(SendCustomParams) -> Queued = stored channels::ops::send_custom;
+                /// Posts a message that is never shown: an empty custom one of type 4.
+                "channels.sendSilent" channels_send_silent(SendSilentParams) -> Queued = stored channels::ops::send_silent;
+                /// Pins a message. Like the next three it needs the admin key, and ends in `channel.updated`.
+                "channels.pin" channels_pin(PinParams) -> () = stored channels::admin::pin;
+                /// Takes a pin back.
+                "channels.unpin" channels_unpin(UnpinParams) -> () = stored channels::admin::unpin;
+                /// Has every reader drop what an identity says from now on. Identities are free, so this is no ban.
+                "channels.mute" channels_mute(MuteParams) -> () = stored channels::admin::mute;
+                /// Takes a mute back. What was dropped stays dropped.
+                "channels.unmute" channels_unmute(UnmuteParams) -> () = stored channels::admin::unmute;
+                /// Gives a channel's admin key under a password.
+                "channels.exportAdminKey" channels_export_admin_key(ExportAdminKeyParams) -> Exported = awaited channels::admin::export_key;
+                /// Takes the admin key of a channel that this account has joined.
+                "channels.importAdminKey" channels_import_admin_key(ImportAdminKeyParams) -> Channel = awaited channels::admin::import_key;
+                /// The channel identity in use.
+                "channels.identity" channels_identity(IdentityScopeParams) -> ChannelIdentity = stored channels::identities::get;
+                /// All the channel identities that this account has had.
+                "channels.identities" channels_identities() -> ChannelIdentities = stored channels::identities::list;
+                /// Makes a channel identity and uses it from now on.
+                "channels.newIdentity" channels_new_identity(IdentityScopeParams) -> ChannelIdentity = stored channels::identities::create;
+                /// Uses one of this account's channel identities from now on.
+                "channels.useIdentity" channels_use_identity(UseIdentityParams) -> ChannelIdentity = stored channels::identities::switch;
+                /// Gives a channel identity under a password.
+                "channels.exportIdentity" channels_export_identity(ExportIdentityParams) -> Exported = awaited channels::identities::export;
+                /// Takes a channel identity and uses it from now on.
+                "channels.importIdentity" channels_import_identity(ImportIdentityParams) -> ChannelIdentity = awaited channels::identities::import;
             }
-            listeners {
+            children {
                 /// Raises `payload.received` for payloads by their sender and type, and first for one page of those that wait.
                 "payloads.listen" payloads_listen(ListenPayloadsParams) -> Listener = stored payloads::ops::listen;
                 /// Raises `app.data` for an app's data from any contact, even with no session. QuIXI sends it so.
                 "apps.listen" apps_listen(ListenAppParams) -> Listener = stored apps::ops::listen;
                 /// Raises `app.protocolData` for a protocol, and names it to contacts who ask.
                 "apps.listenProtocol" apps_listen_protocol(ListenProtocolParams) -> Listener = stored apps::ops::listen_protocol;
+                /// Raises `channel.custom` for one custom type in all channels. `messages.list` has those that came before.
+                "channels.listen" channels_listen(ListenChannelsParams) -> Listener = stored channels::ops::listen;
+                /// Opens xx's padded cipher, for the rows of an app's own database.
+                "channels.openCipher" channels_open_cipher(OpenCipherParams) -> Cipher = stored channels::cipher::open;
+            }
+            cipher {
+                /// Pads a row to the block size and encrypts it.
+                "cipher.encrypt" cipher_encrypt(RowParams) -> CipherOutput = inline channels::cipher::encrypt;
+                /// Decrypts a row.
+                "cipher.decrypt" cipher_decrypt(RowParams) -> CipherOutput = inline channels::cipher::decrypt;
             }
         }
     };

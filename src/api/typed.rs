@@ -6,12 +6,14 @@ use super::{
     table::operations,
 };
 use crate::{
-    client::{apps, channels, contacts, events, identity, messages, network, payloads, profile, rooms, settings},
+    client::{
+        apps, channels, contacts, events, groups, identity, messages, network, payloads, profile, rooms, settings,
+    },
     relay, runtime, *,
 };
 
 macro_rules! run {
-    (inline $work:path, $($params:expr)?) => { $work($($params)?) };
+    (inline $work:path, $($argument:expr),*) => { $work($($argument),*) };
     (blocking $work:path, $($params:expr)?) => { runtime::blocking(move || $work($($params)?)).await };
     (awaited $work:path, $($argument:expr),*) => { $work($($argument),*).await };
     (stored $work:path, $client:expr $(, $params:expr)?) => { $client.run(move |account| $work(account $(, $params)?)).await };
@@ -28,8 +30,8 @@ macro_rules! functions {
 }
 
 macro_rules! methods {
-    ($($(#[$doc:meta])+ $name:literal $method:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)*) => {
-        impl Client {$(
+    ($object:ident: $($(#[$doc:meta])+ $name:literal $method:ident($($params:ident)?) -> $result:ty = $mode:ident $work:path;)*) => {
+        impl $object {$(
             $(#[$doc])+
             pub async fn $method(&self $(, params: $params)?) -> Result<$result> {
                 runtime::check_process()?;
@@ -40,9 +42,13 @@ macro_rules! methods {
 }
 
 macro_rules! typed_api {
-    (library { $($library:tt)* } openers { $($openers:tt)* } client { $($client:tt)* } listeners { $($listeners:tt)* }) => {
+    (
+        library { $($library:tt)* } openers { $($openers:tt)* }
+        client { $($client:tt)* } children { $($children:tt)* } cipher { $($cipher:tt)* }
+    ) => {
         functions! { $($library)* $($openers)* }
-        methods! { $($client)* $($listeners)* }
+        methods! { Client: $($client)* $($children)* }
+        methods! { Cipher: $($cipher)* }
     };
 }
 

@@ -5,8 +5,9 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    apps,
+    apps, channels,
     events::Event,
+    groups::Mls,
     identity::Keys,
     live::{self, Change, Switchboard},
     messages,
@@ -82,13 +83,14 @@ pub(crate) struct Account {
     pub(super) store: Store,
     pub(super) keys: Keys,
     pub(super) sessions: Sessions,
+    pub(super) mls: Mls,
     pub(super) follower: Follower,
     pub(super) now: Now,
     pub(super) events: Vec<Event>,
     pub(super) settings: settings::Stored,
     pub(super) switchboard: Arc<Switchboard>,
     pub(super) live: live::ops::Pending,
-    /// When, by the wall clock, a message disappears or a call's time runs out.
+    /// When, by the wall clock, a message disappears, or the time of a call, a pin or a mute runs out.
     alarm: Option<u64>,
     scrub_at: Option<Duration>,
     closed: bool,
@@ -101,6 +103,7 @@ impl Account {
             store,
             keys,
             sessions: Sessions::default(),
+            mls: Mls::default(),
             follower,
             now: Now::default(),
             events: Vec::new(),
@@ -157,6 +160,7 @@ impl Account {
             tracing::error!("a transaction was rolled back: {failure}");
             self.store.rollback();
             self.sessions.discard();
+            self.mls = Mls::default();
             self.events.clear();
             (self.live, self.alarm) = (live::ops::Pending::default(), Some(now.unix_ms + ALARM_PAUSE_MS));
             if let Ok(settings) = settings::Stored::load(&self.store) {
@@ -206,7 +210,7 @@ impl Account {
         self.store.begin()?;
         // Before the inputs, so that no call is shown a message whose time has passed.
         if self.alarm.take_if(|at| *at <= self.now.unix_ms).is_some() {
-            for ring in [messages::rules::expire, apps::rules::tend] {
+            for ring in [messages::rules::expire, apps::rules::tend, channels::rulings::expire] {
                 let next = self.attempt(ring)?;
                 self.set_alarm(next);
             }
@@ -230,12 +234,13 @@ impl Account {
         network::traffic::tend(self)?;
         let live = live::ops::changes(self);
         self.sessions.save(&self.store)?;
+        self.mls.save(&self.store)?;
         self.store.commit().map(|()| live)
     }
 
-    /// Rises with each change to the store or to a cached peer.
+    /// Rises with each change to the store or to a cached peer or group.
     pub(super) fn writes(&self) -> u64 {
-        self.store.changes() + self.sessions.changes()
+        self.store.changes() + self.sessions.changes() + self.mls.changes()
     }
 
     /// Whether an input that failed left the transaction fit for the others.

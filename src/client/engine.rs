@@ -97,7 +97,7 @@ impl Engine {
             // Whatever has failed, the files are let go: the app is about to lose its right to them.
             let synced = account.store.sync();
             let (store, mut follower) = (account.store.release(), account.follower);
-            drop((account.keys, account.sessions));
+            drop((account.keys, account.sessions, account.mls));
             self.shared.switchboard.clear();
             follower.dismiss(&Error::suspended());
             let _ = reply.send(synced);

@@ -7,6 +7,7 @@ pub(crate) mod channels;
 pub(crate) mod contacts;
 mod engine;
 pub(crate) mod events;
+pub(crate) mod groups;
 pub(crate) mod identity;
 pub(crate) mod live;
 pub(crate) mod messages;
@@ -17,6 +18,7 @@ pub(crate) mod rooms;
 mod route;
 mod session;
 pub(crate) mod settings;
+mod topics;
 #[cfg(test)]
 mod world;
 

@@ -1,11 +1,20 @@
-//! Which feature hears of what the sessions have noticed.
+//! Which feature hears of what the sessions have noticed, and which one a topic belongs to.
 
-use super::{Account, apps, events::Event, messages, payloads, profile, rooms, session::Notice, skip_invalid};
+use super::{
+    Account, apps, channels,
+    events::Event,
+    groups, messages, payloads, profile, rooms,
+    session::Notice,
+    skip_invalid,
+    topics::{Batch, Kind, Role, Topic, Turn, Voice},
+};
 use crate::{
     crypto::address::Address,
     error::{Error, Result},
+    limits::TYPING_SKEW_MS,
     wire::{
         ixian::{payload::Payload, spixi::code},
+        link::topic::Page,
         peer::Item,
     },
 };
@@ -32,7 +41,7 @@ pub(super) fn route(account: &mut Account, notice: Notice) -> Result<()> {
         Notice::Ended(address) => {
             apps::rules::forget(account, &address)?;
             rooms::rules::forget(account, &address)?;
-            messages::early::clear(&account.store, &address)?;
+            messages::early::clear(&account.store, address.as_bytes())?;
             profile::rules::keep_avatar(account, &address, &[])?;
         }
         Notice::Joined(room) => rooms::rules::on_joined(account, &room)?,
@@ -59,9 +68,64 @@ fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
         code::PAYLOAD | code::FIRST_APPLICATION..=code::LAST_APPLICATION => {
             payloads::rules::receive(account, sender, item)
         }
+        code::GROUP_INVITATION => groups::invitations::receive(account, sender, item),
         other => {
             Payload::decode(other, &item.data).map_err(|failure| failure.at(format_args!("code {other}")))?;
             Err(Error::invalid(format!("this version has no use for the code {other}")))
         }
     }
+}
+
+/// The feature saves the topic.
+pub(super) fn take(account: &mut Account, topic: &mut Topic, page: &Page) -> Result<()> {
+    match topic.kind {
+        Kind::Channel => channels::rules::take(account, topic, page),
+        Kind::Group => groups::inbound::take(account, topic, page),
+        Kind::Welcome => Ok(()),
+    }
+}
+
+pub(super) fn seal(account: &mut Account, topic: &mut Topic, turn: Turn) -> Result<Batch> {
+    match topic.kind {
+        Kind::Channel => channels::rules::seal(account, topic, turn),
+        Kind::Group => groups::outbound::seal(account, topic, turn),
+        Kind::Welcome => groups::invitations::upload(account, topic),
+    }
+}
+
+pub(super) fn uploaded(account: &mut Account, topic: &Topic) -> Result<()> {
+    groups::invitations::send(account, topic)
+}
+
+pub(super) fn voice(account: &mut Account, topic: &Topic, role: Role<'_>) -> Result<Voice> {
+    match topic.kind {
+        Kind::Channel => channels::rules::voice(account, topic, role),
+        Kind::Group | Kind::Welcome => groups::rules::voice(account, topic, role),
+    }
+}
+
+/// How long a message lasts that does not say.
+pub(super) fn timer(account: &Account, topic: &Topic) -> Result<Option<u64>> {
+    if topic.kind == Kind::Group { groups::rules::timer(account, topic) } else { Ok(None) }
+}
+
+/// The signal that says that this account is typing.
+pub(super) fn typing(account: &mut Account, topic: &Topic, voice: &Voice, relay_ms: u64) -> Result<Option<Vec<u8>>> {
+    match topic.kind {
+        Kind::Channel => channels::rules::typing(account, topic, voice, relay_ms).map(Some),
+        Kind::Group | Kind::Welcome => groups::typing::seal(account, topic, relay_ms),
+    }
+}
+
+pub(super) fn signal(account: &mut Account, topic: &Topic, bytes: &[u8], relay_ms: u64) -> Result<()> {
+    let typist = match topic.kind {
+        Kind::Channel => channels::rules::typist(account, topic, bytes)?,
+        Kind::Group => groups::typing::open(account, topic, bytes)?,
+        Kind::Welcome => None,
+    };
+    let fresh = typist.filter(|(_, at)| at.abs_diff(relay_ms) <= TYPING_SKEW_MS);
+    account
+        .events
+        .extend(fresh.map(|(sender, _)| Event::MessageTyping { conversation: topic.conversation.clone(), sender }));
+    Ok(())
 }

@@ -1,10 +1,13 @@
 //! The device key. An identity's RSA key also holds money and is slow, so it certifies one Ed25519
 //! key, which does the everyday signing.
 
-use ed25519_dalek::{Signer, SigningKey};
+use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
 
-use super::rsa::PrivateKey;
+use super::{
+    address::Address,
+    rsa::{PrivateKey, PublicKey},
+};
 use crate::{error::Result, record::Bytes};
 
 const CERTIFICATE_DOMAIN: &[u8] = b"hushwire device key 1\0";
@@ -25,8 +28,12 @@ impl DeviceKey {
         Self(SigningKey::from_bytes(seed))
     }
 
+    pub fn public(&self) -> [u8; 32] {
+        self.0.verifying_key().to_bytes()
+    }
+
     pub fn certify(&self, identity: &PrivateKey) -> Result<Certificate> {
-        let device_key = self.0.verifying_key().to_bytes();
+        let device_key = self.public();
         let signature = identity.sign(&[CERTIFICATE_DOMAIN, &device_key].concat())?.into();
         Ok(Certificate { public_key: identity.public().as_bytes().into(), device_key, signature })
     }
@@ -37,14 +44,23 @@ impl DeviceKey {
     }
 }
 
-#[cfg(feature = "relay")]
+/// Whether an Ed25519 signature is right. It is strict, so that all who check one agree.
+pub(crate) fn verify(public_key: &[u8], message: &[u8], signature: &[u8]) -> bool {
+    let parts = VerifyingKey::try_from(public_key).ok().zip(Signature::from_slice(signature).ok());
+    parts.is_some_and(|(key, signature)| key.verify_strict(message, &signature).is_ok())
+}
+
 impl Certificate {
-    /// The address that signed `message` through its device key, if both signatures are right.
-    pub fn signer(&self, message: &[u8], signature: &[u8; 64]) -> Option<super::address::Address> {
-        let device = ed25519_dalek::VerifyingKey::from_bytes(&self.device_key).ok()?;
-        device.verify_strict(message, &signature.into()).ok()?;
-        let identity = super::rsa::PublicKey::parse(&self.public_key).ok()?;
+    /// The address that has certified `device_key`.
+    pub fn owner_of(&self, device_key: &[u8]) -> Option<Address> {
+        let identity = PublicKey::parse(&self.public_key).ok().filter(|_| self.device_key == device_key)?;
         let certified = identity.verify(&[CERTIFICATE_DOMAIN, &self.device_key].concat(), &self.signature);
         certified.then(|| identity.address().ok())?
+    }
+
+    /// The address that signed `message` through its device key, if both signatures are right.
+    #[cfg(feature = "relay")]
+    pub fn signer(&self, message: &[u8], signature: &[u8; 64]) -> Option<Address> {
+        verify(&self.device_key, message, signature).then(|| self.owner_of(&self.device_key))?
     }
 }

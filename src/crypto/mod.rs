@@ -7,6 +7,8 @@ pub(crate) mod chacha;
 pub(crate) mod device;
 pub(crate) mod exchange;
 pub(crate) mod hash;
+pub(crate) mod mls;
+pub(crate) mod password;
 pub(crate) mod rsa;
 pub(crate) mod seal;
 pub(crate) mod spixi;

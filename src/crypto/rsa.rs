@@ -83,8 +83,7 @@ impl PrivateKey {
             )));
         }
         Address::length_of(address_version)?;
-        let key = ::rsa::PrivateKey::new(&mut Cancellable(cancel), bits as usize)
-            .map_err(|cause| if cancel.is_cancelled() { Error::cancelled() } else { Error::internal(cause) })?;
+        let key = generate(bits as usize, cancel)?;
         let ([p, q], Some(dp), Some(dq), Some(qinv)) = (key.primes(), key.dp(), key.dq(), key.qinv()) else {
             return Err(Error::internal("a new RSA key lacks its factors"));
         };
@@ -148,6 +147,11 @@ impl PrivateKey {
         let decrypts = self.decrypt(&public.encrypt(sample)?).is_ok_and(|opened| opened == sample);
         Ok(decrypts && public.verify(sample, &self.sign(sample)?))
     }
+}
+
+pub(super) fn generate(bits: usize, cancel: &CancellationToken) -> Result<::rsa::PrivateKey> {
+    ::rsa::PrivateKey::new(&mut Cancellable(cancel), bits)
+        .map_err(|cause| if cancel.is_cancelled() { Error::cancelled() } else { Error::internal(cause) })
 }
 
 fn malformed(kind: &str) -> Error {

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    limits::{FRAME_BYTES, HELLO_FRAME_BYTES, MAIL_IN_FLIGHT},
+    limits::{FRAME_BYTES, HELLO_FRAME_BYTES, KEY_PACKAGE_BYTES, MAIL_IN_FLIGHT},
     runtime,
     wire::{
         ixian::presence::{KeepAlive, Node, RENEWAL},
@@ -31,7 +31,7 @@ use crate::{
 };
 
 /// Frames handed on but not yet dealt with. Past these the link stops reading, and TCP holds the
-/// relay back. An honest relay does not get that far.
+/// relay back. An honest relay gets that far only with the pages of many topics.
 const UNHANDLED_MAIL: usize = 2 * MAIL_IN_FLIGHT;
 const UNHANDLED_RECEIPTS: usize = 4096;
 
@@ -123,6 +123,20 @@ async fn read(mut reader: FrameReader<ReadHalf<Stream>>, timing: Timing, report:
                     continue;
                 }
                 RelayFrame::Receipt(receipt) => (LinkEvent::Receipt(receipt), &receipt_slots),
+                RelayFrame::Signal { topic, bytes } => {
+                    if let Some(slot) = live.take(bytes.len()) {
+                        report(LinkEvent::Signal { topic, bytes: bytes.into_vec() }, Some(slot));
+                    }
+                    continue;
+                }
+                RelayFrame::Appended(appended) => (LinkEvent::Appended(appended), &receipt_slots),
+                RelayFrame::Card(card)
+                    if card.package.as_ref().is_none_or(|bytes| bytes.len() <= KEY_PACKAGE_BYTES) =>
+                {
+                    (LinkEvent::Card(card), &receipt_slots)
+                }
+                RelayFrame::Stock(stock) => (LinkEvent::Stock(stock), &mail_slots),
+                RelayFrame::Page(page) => (LinkEvent::Page(page), &mail_slots),
                 RelayFrame::Mail(mail) => (LinkEvent::Mail(mail), &mail_slots),
                 other => return Err(unexpected(other)),
             };

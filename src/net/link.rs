@@ -31,6 +31,7 @@ use crate::{
             allowance::{Allowance, Metered},
             socket::Socket,
             token::Token,
+            topic::{Appended, Card, PackageId, Page, TopicId},
             url::{RelayKind, RelayUrl},
         },
     },
@@ -131,6 +132,14 @@ pub(crate) enum LinkEvent {
     },
     /// There is a new connection to such a node.
     Reached(Address),
+    Page(Page),
+    Appended(Appended),
+    Signal {
+        topic: TopicId,
+        bytes: Vec<u8>,
+    },
+    Stock(Vec<PackageId>),
+    Card(Card),
     /// The last event.
     Down(Error),
 }

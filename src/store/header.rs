@@ -1,14 +1,12 @@
 //! The store's header: the data key, wrapped by a password or a raw key.
 
-use argon2::{Algorithm, Argon2, Params, Version};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use crate::{
-    crypto::{hash, random, seal::Key, sized},
+    crypto::{hash, password::Argon2id, random, seal::Key, sized},
     error::{Error, ErrorCode, Result},
-    limits::{ARGON2_MEMORY_KIB, ARGON2_PASSES},
     record::Bytes,
     wire::pack,
 };
@@ -55,18 +53,11 @@ struct Cost {
 
 impl Cost {
     fn stretch(&self, password: &str) -> Result<Key> {
-        if self.memory_kib > ARGON2_MEMORY_KIB || self.passes > ARGON2_PASSES {
-            return Err(Error::new(
-                ErrorCode::TooLarge,
-                "the store asks for a costlier password hash than the limit allows",
-            ));
-        }
-        let params = Params::new(self.memory_kib, self.passes, 1, None).map_err(Error::damaged)?;
-        let mut key = Key([0; 32]);
-        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into(password.as_bytes(), &self.salt, &mut key.0)
-            .map_err(Error::internal)?;
-        Ok(key)
+        Argon2id { memory_kib: self.memory_kib, passes: self.passes, lanes: 1 }.stretch(
+            password,
+            &self.salt,
+            "the store",
+        )
     }
 }
 

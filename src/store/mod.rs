@@ -68,11 +68,12 @@ impl Keys {
         self.open_at(column, &row.to_le_bytes(), sealed)
     }
 
-    fn seal_at(&self, column: Column, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
+    /// For a row that is known by its tag.
+    pub fn seal_at(&self, column: Column, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
         self.values.seal(&[column.0.as_bytes(), row].join(&0), &Zeroizing::new(pack::encode(value)?))
     }
 
-    fn open_at<T: DeserializeOwned>(&self, column: Column, row: &[u8], sealed: &[u8]) -> Result<T> {
+    pub fn open_at<T: DeserializeOwned>(&self, column: Column, row: &[u8], sealed: &[u8]) -> Result<T> {
         let opened = self.values.open(&[column.0.as_bytes(), row].join(&0), sealed);
         opened
             .and_then(|bytes| pack::decode(&bytes).ok())

@@ -1,7 +1,9 @@
 //! Bytes to types and back. Every length is checked against the bytes that are really there.
 
+pub(crate) mod group;
 pub(crate) mod ixian;
 pub(crate) mod link;
 pub(crate) mod pack;
 pub(crate) mod peer;
+pub(crate) mod saying;
 pub(crate) mod xx;

@@ -83,6 +83,11 @@ fn extremes(schema: &Value) -> Vec<Value> {
 #[test]
 fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
     let (user, other) = (User::offline(4, "hushwire://127.0.0.1:1"), User::offline(5, "hushwire://127.0.0.1:1"));
+    let cipher = user.ok("channels.openCipher", json!({"blockSize": 64}))["handle"].as_u64().unwrap();
+    let shared = [
+        user.ok("groups.create", json!({"name": "crew", "members": []}))["id"].take(),
+        user.ok("channels.create", json!({"name": "news", "description": "", "level": "secret"}))["id"].take(),
+    ];
     // These would wait, make a folder, take seconds, or end something that other tests need.
     let only_named = [
         "events.next",
@@ -91,12 +96,19 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "relay.start",
         "client.create",
         "crypto.generateKeys",
+        "channels.create",
+        "channels.leave",
+        "groups.leave",
         "library.stopCallbacks",
         "handle.close",
     ];
     for method in ok(0, "library.schema", json!({}))["methods"].as_array().unwrap() {
-        let (name, handle) =
-            (method["name"].as_str().unwrap(), if method["x-handle"] == "library" { 0 } else { user.handle });
+        let name = method["name"].as_str().unwrap();
+        let handle = match method["x-handle"].as_str().unwrap() {
+            "library" => 0,
+            "cipher" => cipher,
+            _ => user.handle,
+        };
         assert_error(&error(handle, name, json!({"noSuchParameter": 1})), "invalid_argument", "noSuchParameter");
         assert!(method["description"].as_str().unwrap().len() > 10);
         for _ in 0..if only_named.contains(&name) { 0 } else { 40 } {
@@ -108,6 +120,9 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
             let pick = |param: &Value| match param["name"].as_str().unwrap() {
                 name @ ("conversation" | "address" | "contact") if fastrand::bool() => {
                     (name.to_owned(), json!(other.address))
+                }
+                name @ ("conversation" | "id" | "to") if fastrand::u8(..4) > 0 => {
+                    (name.to_owned(), shared[fastrand::usize(..2)].clone())
                 }
                 name => (name.to_owned(), fastrand::choice(extremes(&param["schema"])).unwrap()),
             };

@@ -23,7 +23,8 @@ fn two_accounts_on_different_relays_talk() {
         "id": early, "conversation": ann.address, "kind": "text", "sequence": 1, "revision": 1, "position": null,
         "sender": ann.address, "outgoing": false, "text": "before the contact is connected", "sentAt": ann.history("sentAt")[0],
         "status": "delivered", "replyTo": null, "subchannel": 0, "transfer": null, "reactions": [], "deleted": false,
-        "editedAt": null, "expiresAt": null, "reported": false, "refused": false,
+        "editedAt": null, "expiresAt": null, "reported": false, "refused": false, "author": null, "nickname": null,
+        "pinned": false, "invitation": null, "customType": null, "data": null,
     });
     assert_eq!(first, expected);
 
@@ -149,6 +150,9 @@ fn a_blocked_contact_loses_its_share_of_the_mailbox() {
 fn a_restored_folder_heals_over_a_real_relay() {
     let relay = Relay::start();
     let (ann, mut ben) = User::pair(&relay.url, &relay.url);
+    // Without a full turn of the ratchet here, the copy may hold the key of the next, and only Ann notices.
+    ben.wait_status(&ben.send(&ann, "last week"), "delivered");
+    ann.receive();
     ben.close();
     let last_week = files(ben.dir.path());
     ben.open();

@@ -1,9 +1,11 @@
 //! The library as its users meet it: through the C ABI, over real sockets, and in real processes.
 
 mod calls;
+mod channels;
 mod command;
 mod conversation;
 mod generated;
+mod groups;
 mod ixian;
 mod kills;
 mod lifetime;

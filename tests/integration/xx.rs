@@ -1,4 +1,4 @@
-//! Channel strings and share URLs against the vectors. `HUSHWIRE_XX_VECTORS` names a fuller file of them.
+//! Channel strings, share URLs, exports and the cipher against the vectors. `HUSHWIRE_XX_VECTORS` names a fuller file of them.
 
 use std::{env, fs};
 
@@ -29,7 +29,7 @@ fn check(case: &Value, field: &str) {
             "id": expect["channel_id"], "name": expect["name"], "description": expect["description"],
             "level": level, "invite": expect["pretty"],
         });
-        return assert_eq!(reply["result"], channel, "{}: {reply}", case["id"]);
+        return assert_eq!(with(reply["result"].clone(), channel), reply["result"], "{}: {reply}", case["id"]);
     };
     let (code, words) = match reason {
         "decrypt" => ("wrong_password", "password is wrong"),
@@ -82,4 +82,50 @@ fn an_invitation_that_is_cut_short_gets_an_error_and_never_another_channel() {
         }
     }
     assert_eq!(inspect(&"x".repeat(40_000), &Value::Null)["error"]["code"], "too_large");
+}
+
+fn account() -> User {
+    User::offline(4, "hushwire://127.0.0.1:1")
+}
+
+#[test]
+fn identity_exports() {
+    let user = account();
+    for case in cases("identity_export") {
+        let (reply, expect) = (call(user.handle, "channels.importIdentity", case["input"].clone()), &case["expect"]);
+        match case["error"].as_str() {
+            Some("decrypt") => assert_error(&reply["error"], "wrong_password", "password is wrong"),
+            Some(_) => assert_error(&reply["error"], "invalid_argument", "copy all of it"),
+            None => {
+                let identity =
+                    json!({"id": expect["public_key"], "extension": expect["extension"], "codeset": expect["codeset"]});
+                assert_eq!(with(reply["result"].clone(), identity), user.ok("channels.identity", json!({})));
+            }
+        }
+    }
+}
+
+#[test]
+fn admin_key_exports() {
+    let user = account();
+    for case in cases("admin_key_export") {
+        assert_eq!(user.ok("channels.join", json!({"invite": case["expect"]["pretty"]}))["admin"], false);
+        let channel = user.ok("channels.importAdminKey", case["input"].clone());
+        assert_eq!((&channel["id"], &channel["admin"]), (&case["expect"]["channel_id"], &json!(true)));
+    }
+}
+
+#[test]
+fn database_rows() {
+    let user = account();
+    for case in cases("db_cipher") {
+        let input = &case["input"];
+        let params =
+            json!({"blockSize": input["block_size"], "password": input["password_bytes"], "salt": input["salt"]});
+        let cipher = user.ok("channels.openCipher", params)["handle"].as_u64().unwrap();
+        assert_eq!(
+            ok(cipher, "cipher.decrypt", json!({"data": input["ciphertext"]}))["data"],
+            case["expect"]["plaintext"]
+        );
+    }
 }

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from . import _calls, _core, _handles, _types, _values
 
 __all__ = [
+    "Cipher",
     "Client",
     "Listener",
     "Relay",
@@ -17,6 +18,44 @@ __all__ = [
     "channels",
     "crypto",
 ]
+
+
+class Cipher(_handles.AsyncHandle):
+    """Encrypts the rows of an app's own database. Its key is wiped when it is closed, or when the last reference goes."""
+
+    def __init__(self, core: _core.Cipher) -> None:
+        super().__init__(core.number())
+        self._core = core
+
+    async def encrypt(
+        self,
+        data: bytes,
+    ) -> _types.CipherOutput:
+        """Pads a row to the block size and encrypts it.
+
+        Args:
+            data: Its bytes.
+        """
+        _params = _core.RowParams(
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.cipher_encrypt, _params)
+        return _types.CipherOutput._lift(_result)
+
+    async def decrypt(
+        self,
+        data: bytes,
+    ) -> _types.CipherOutput:
+        """Decrypts a row.
+
+        Args:
+            data: Its bytes.
+        """
+        _params = _core.RowParams(
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(self._core.cipher_decrypt, _params)
+        return _types.CipherOutput._lift(_result)
 
 
 class Client(_handles.AsyncClient):
@@ -36,6 +75,8 @@ class Client(_handles.AsyncClient):
         self.apps = ClientApps(core)
         self.calls = ClientCalls(core)
         self.rooms = ClientRooms(core)
+        self.groups = ClientGroups(core)
+        self.channels = ClientChannels(core)
 
     @staticmethod
     async def create(
@@ -476,16 +517,18 @@ class ClientMessages:
         subchannel: int | None = None,
         idempotency_key: str | None = None,
         disappear_after_ms: int | None = None,
+        as_admin: bool = False,
     ) -> _types.Queued:
         """Puts a text into the outbox, where it survives a crash. It works offline, and before the contact is connected.
 
         Args:
-            conversation: The address of the contact or the room.
+            conversation: The address of a contact or a room, or the id of a group or a channel.
             text: The text.
             reply_to: The id of the message in this conversation that it answers. An Ixian peer does not see that.
             subchannel: Spixi's channel number. The default is 0, and in a room its default channel.
             idempotency_key: Sending again with the same key gives the first id and sends nothing, even after a restart.
-            disappear_after_ms: How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer.
+            disappear_after_ms: How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer. In a channel it is xx's lease, and counts from when the relay took the message.
+            as_admin: In a channel: signs it with the admin key, and not as this account's identity.
         """
         _params = _core.SendParams(
             conversation=_values.text("conversation", conversation),
@@ -494,6 +537,7 @@ class ClientMessages:
             subchannel=None if subchannel is None else _values.integer("subchannel", subchannel, 32, signed=True),
             idempotency_key=None if idempotency_key is None else _values.text("idempotency_key", idempotency_key),
             disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
+            as_admin=_values.instance("as_admin", as_admin, bool),
         )
         _result = await _calls.call(self._core.messages_send, _params)
         return _types.Queued._lift(_result)
@@ -524,6 +568,7 @@ class ClientMessages:
         before: int | None = None,
         changed_after: int | None = None,
         limit: int | None = None,
+        custom: bool = False,
     ) -> _types.Messages:
         """A page of history.
 
@@ -533,6 +578,7 @@ class ClientMessages:
             before: The page right before this sequence.
             changed_after: Those that are new or changed since this revision, in the order of their revisions.
             limit: The size of the page: 100 by default, 1,000 at most.
+            custom: Gives a channel's custom messages in the place of its timeline.
         """
         _params = _core.ListMessagesParams(
             conversation=None if conversation is None else _values.text("conversation", conversation),
@@ -540,6 +586,7 @@ class ClientMessages:
             before=None if before is None else _values.integer("before", before, 64),
             changed_after=None if changed_after is None else _values.integer("changed_after", changed_after, 64),
             limit=None if limit is None else _values.integer("limit", limit, 32),
+            custom=_values.instance("custom", custom, bool),
         )
         _result = await _calls.call(self._core.messages_list, _params)
         return _types.Messages._lift(_result)
@@ -550,7 +597,7 @@ class ClientMessages:
         *,
         up_to: int | None = None,
     ) -> None:
-        """Marks incoming messages read, and tells their sender unless the setting `readReceipts` is off.
+        """Marks incoming messages read, and tells a contact unless the setting `readReceipts` is off.
 
         Args:
             conversation: The conversation.
@@ -584,7 +631,7 @@ class ClientMessages:
         conversation: str,
         id: str,
     ) -> None:
-        """Deletes a message on both sides. Only its author can, or a room's admin.
+        """Deletes a message for everyone. Only its author can, or an admin of the room, group or channel.
 
         Args:
             conversation: Its conversation.
@@ -602,7 +649,7 @@ class ClientMessages:
         id: str,
         text: str,
     ) -> _types.Message:
-        """Replaces the text of one of this account's messages, on both sides. It needs a hushwire peer.
+        """Replaces the text of one of this account's messages, for everyone. It needs a hushwire peer.
 
         Args:
             conversation: The message's conversation.
@@ -628,7 +675,7 @@ class ClientMessages:
         Args:
             conversation: The message's conversation.
             id: The message's id.
-            emoji: One emoji. Spixi has only its like, which is a heart or a thumb up here.
+            emoji: One emoji. Spixi has only its like, which is a heart or a thumb up here. A channel takes only those that Unicode lists.
         """
         _params = _core.ReactParams(
             conversation=_values.text("conversation", conversation),
@@ -661,7 +708,7 @@ class ClientMessages:
         conversation: str,
         id: str,
     ) -> None:
-        """Reports a message to whoever it came from: a room's bot, or the contact itself.
+        """Reports a message to whoever it came from: a room's bot, or the contact itself. In a group or a channel it goes to the admins, through the log that all members read.
 
         Args:
             conversation: Its conversation.
@@ -694,7 +741,7 @@ class ClientMessages:
         self,
         conversation: str,
     ) -> _types.Passed:
-        """Tells a contact who is online that the user is typing, unless the setting `typing` is off. Repeat it every few seconds.
+        """Tells those in a conversation who are online that the user is typing, unless the setting `typing` is off. Repeat it every few seconds.
 
         Args:
             conversation: Its id.
@@ -718,7 +765,7 @@ class ClientConversations:
         *,
         disappear_after_ms: int | None = None,
     ) -> None:
-        """Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer.
+        """Sets how long both sides keep the messages that either writes from now on. It needs a hushwire peer, or in a group an admin. A channel has no timer.
 
         Args:
             conversation: The conversation.
@@ -1251,6 +1298,672 @@ class ClientRooms:
         return _types.RoomMembers._lift(_result)
 
 
+class ClientGroups:
+    """The methods `groups.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def create(
+        self,
+        name: str,
+        members: Sequence[str],
+        *,
+        opening_message: str | None = None,
+        relay: str | None = None,
+    ) -> _types.Group:
+        """Creates a group with this account as its admin, and invites contacts. It works offline, and what is sent next reaches them.
+
+        Args:
+            name: Its name.
+            members: The addresses of the contacts to invite. It may be empty.
+            opening_message: What to show to everyone who is invited, now or later.
+            relay: The URL of the relay that is to keep its log. The default is home.
+        """
+        _params = _core.CreateGroupParams(
+            name=_values.text("name", name),
+            members=[_values.text("members[…]", item) for item in _values.items("members", members)],
+            opening_message=None if opening_message is None else _values.text("opening_message", opening_message),
+            relay=None if relay is None else _values.text("relay", relay),
+        )
+        _result = await _calls.call(self._core.groups_create, _params)
+        return _types.Group._lift(_result)
+
+    async def join(
+        self,
+        id: str,
+    ) -> _types.Group:
+        """Accepts an invitation. What was said since this account was added arrives.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.GroupParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.groups_join, _params)
+        return _types.Group._lift(_result)
+
+    async def decline(
+        self,
+        id: str,
+    ) -> None:
+        """Turns an invitation down. The others see this account leave.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.GroupParams(
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.groups_decline, _params)
+
+    async def leave(
+        self,
+        id: str,
+        *,
+        delete_history: bool = False,
+    ) -> None:
+        """Leaves, after what is queued has been sent. The history stays.
+
+        Args:
+            id: Its id.
+            delete_history: Whether its messages go too, and all else that is known of it. It works after leaving, too.
+        """
+        _params = _core.LeaveParams(
+            id=_values.text("id", id),
+            delete_history=_values.instance("delete_history", delete_history, bool),
+        )
+        await _calls.call(self._core.groups_leave, _params)
+
+    async def add(
+        self,
+        id: str,
+        members: Sequence[str],
+    ) -> _types.Group:
+        """Adds contacts and invites them. One who is a member already gets new keys and a new invitation, which is the cure for `lapsed`. Like every change it needs an admin, is queued in order with the messages, and ends in `group.updated` or `group.error`.
+
+        Args:
+            id: The group's id.
+            members: Their addresses.
+        """
+        _params = _core.AddMembersParams(
+            id=_values.text("id", id),
+            members=[_values.text("members[…]", item) for item in _values.items("members", members)],
+        )
+        _result = await _calls.call(self._core.groups_add, _params)
+        return _types.Group._lift(_result)
+
+    async def resend(
+        self,
+        id: str,
+        address: str,
+    ) -> _types.Group:
+        """Sends a contact its invitation again, and adds it again if it has declined.
+
+        Args:
+            id: The group's id.
+            address: The member's address.
+        """
+        _params = _core.GroupMemberParams(
+            id=_values.text("id", id),
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.groups_resend, _params)
+        return _types.Group._lift(_result)
+
+    async def remove(
+        self,
+        id: str,
+        address: str,
+    ) -> _types.Group:
+        """Removes a member. It keeps its history, and can read nothing that is sent after this.
+
+        Args:
+            id: The group's id.
+            address: The member's address.
+        """
+        _params = _core.GroupMemberParams(
+            id=_values.text("id", id),
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.groups_remove, _params)
+        return _types.Group._lift(_result)
+
+    async def rename(
+        self,
+        id: str,
+        name: str,
+    ) -> _types.Group:
+        """Changes a group's name.
+
+        Args:
+            id: The group's id.
+            name: The name.
+        """
+        _params = _core.RenameGroupParams(
+            id=_values.text("id", id),
+            name=_values.text("name", name),
+        )
+        _result = await _calls.call(self._core.groups_rename, _params)
+        return _types.Group._lift(_result)
+
+    async def set_admin(
+        self,
+        id: str,
+        address: str,
+        admin: bool,
+    ) -> _types.Group:
+        """Makes a member an admin, or takes that back.
+
+        Args:
+            id: The group's id.
+            address: The member's address.
+            admin: Whether it is to be an admin.
+        """
+        _params = _core.SetAdminParams(
+            id=_values.text("id", id),
+            address=_values.text("address", address),
+            admin=_values.instance("admin", admin, bool),
+        )
+        _result = await _calls.call(self._core.groups_set_admin, _params)
+        return _types.Group._lift(_result)
+
+    async def get(
+        self,
+        id: str,
+    ) -> _types.Group:
+        """One group, with its members.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.GroupParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.groups_get, _params)
+        return _types.Group._lift(_result)
+
+    async def list(
+        self,
+    ) -> _types.Groups:
+        """The account's groups and invitations."""
+        _result = await _calls.call(self._core.groups_list)
+        return _types.Groups._lift(_result)
+
+
+class ClientChannels:
+    """The methods `channels.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def create(
+        self,
+        name: str,
+        description: str,
+        level: _types.ChannelLevel,
+        *,
+        relay: str | None = None,
+    ) -> _types.Channel:
+        """Creates a channel and joins it as its admin. Making the admin key takes seconds, and can be cancelled.
+
+        Args:
+            name: 3 to 24 letters, digits, `_` or `$`.
+            description: Up to 144 characters.
+            level: What its share URL shows without the password.
+            relay: The URL of the relay that is to keep its log. The default is home.
+        """
+        _params = _core.CreateChannelParams(
+            name=_values.text("name", name),
+            description=_values.text("description", description),
+            level=_core.ChannelLevel[_values.member("level", level, _types.ChannelLevel)],
+            relay=None if relay is None else _values.text("relay", relay),
+        )
+        _result = await _calls.call(self._core.channels_create, _params)
+        return _types.Channel._lift(_result)
+
+    async def join(
+        self,
+        invite: str,
+        *,
+        password: str | None = None,
+        relay: str | None = None,
+    ) -> _types.Channel:
+        """Joins a channel. The history that its relay still holds arrives.
+
+        Args:
+            invite: A channel string or a share URL. White space around it is ignored.
+            password: What came with the share URL of a private or secret channel.
+            relay: The URL of the relay that keeps its log. The default is the one that the link names, or else home.
+        """
+        _params = _core.JoinChannelParams(
+            invite=_values.text("invite", invite),
+            password=None if password is None else _values.text("password", password),
+            relay=None if relay is None else _values.text("relay", relay),
+        )
+        _result = await _calls.call(self._core.channels_join, _params)
+        return _types.Channel._lift(_result)
+
+    async def leave(
+        self,
+        id: str,
+        *,
+        delete_history: bool = False,
+    ) -> None:
+        """Stops reading a channel, once what is queued has been sent. `deleteHistory` drops that too. An admin key is kept either way, and counts again after `channels.join`.
+
+        Args:
+            id: Its id.
+            delete_history: Whether its messages go too, and all else that is known of it. It works after leaving, too.
+        """
+        _params = _core.LeaveParams(
+            id=_values.text("id", id),
+            delete_history=_values.instance("delete_history", delete_history, bool),
+        )
+        await _calls.call(self._core.channels_leave, _params)
+
+    async def get(
+        self,
+        id: str,
+    ) -> _types.Channel:
+        """One channel, joined or left.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.ChannelParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.channels_get, _params)
+        return _types.Channel._lift(_result)
+
+    async def list(
+        self,
+    ) -> _types.Channels:
+        """The channels that this account is in."""
+        _result = await _calls.call(self._core.channels_list)
+        return _types.Channels._lift(_result)
+
+    async def replay(
+        self,
+        id: str,
+    ) -> None:
+        """Raises `message.received` and `channel.custom` again for all that the relay still holds, as it stands now.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.ChannelParams(
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.channels_replay, _params)
+
+    async def share(
+        self,
+        id: str,
+        *,
+        host: str | None = None,
+        max_uses: int | None = None,
+    ) -> _types.ShareLink:
+        """Makes a share URL, which names the relay. A private or secret channel's has a new password each time.
+
+        Args:
+            id: The channel's id.
+            host: What the URL begins with, such as the app's own link. The default is `hushwire://channel`.
+            max_uses: xx's limit of uses. It is carried, and nothing counts them. The default is 0, for no limit.
+        """
+        _params = _core.ShareChannelParams(
+            id=_values.text("id", id),
+            host=None if host is None else _values.text("host", host),
+            max_uses=None if max_uses is None else _values.integer("max_uses", max_uses, 16),
+        )
+        _result = await _calls.call(self._core.channels_share, _params)
+        return _types.ShareLink._lift(_result)
+
+    async def set_nickname(
+        self,
+        id: str,
+        *,
+        nickname: str | None = None,
+    ) -> _types.Channel:
+        """Sets what this account calls itself in its later messages to a channel.
+
+        Args:
+            id: The channel's id.
+            nickname: 3 to 24 characters. Left out or empty, there is none.
+        """
+        _params = _core.NicknameParams(
+            id=_values.text("id", id),
+            nickname=None if nickname is None else _values.text("nickname", nickname),
+        )
+        _result = await _calls.call(self._core.channels_set_nickname, _params)
+        return _types.Channel._lift(_result)
+
+    async def invite(
+        self,
+        id: str,
+        to: str,
+        *,
+        text: str | None = None,
+        host: str | None = None,
+        lease_ms: int | None = None,
+    ) -> _types.Queued:
+        """Posts an invitation to another channel, with its password.
+
+        Args:
+            id: The id of the channel to post it in.
+            to: The id of the channel that it leads to.
+            text: What to say with it.
+            host: What its URL begins with.
+            lease_ms: How long the message lasts. The default is for ever.
+        """
+        _params = _core.InviteToChannelParams(
+            id=_values.text("id", id),
+            to=_values.text("to", to),
+            text=None if text is None else _values.text("text", text),
+            host=None if host is None else _values.text("host", host),
+            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+        )
+        _result = await _calls.call(self._core.channels_invite, _params)
+        return _types.Queued._lift(_result)
+
+    async def send_custom(
+        self,
+        id: str,
+        type: int,
+        data: bytes,
+        *,
+        lease_ms: int | None = None,
+        as_admin: bool = False,
+    ) -> _types.Queued:
+        """Posts bytes of the app's own type. They are stored, and are in no timeline.
+
+        Args:
+            id: The channel's id.
+            type: Any number up to 65,279 that xx does not use: not 0 to 3, 5, 101 to 104 or 40,000. 4 is a silent message.
+            data: The bytes.
+            lease_ms: How long it lasts. The default is for ever.
+            as_admin: Signs it with the admin key.
+        """
+        _params = _core.SendCustomParams(
+            id=_values.text("id", id),
+            type=_values.integer("type", type, 16),
+            data=_values.binary("data", data),
+            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+            as_admin=_values.instance("as_admin", as_admin, bool),
+        )
+        _result = await _calls.call(self._core.channels_send_custom, _params)
+        return _types.Queued._lift(_result)
+
+    async def send_silent(
+        self,
+        id: str,
+        *,
+        lease_ms: int | None = None,
+    ) -> _types.Queued:
+        """Posts a message that is never shown: an empty custom one of type 4.
+
+        Args:
+            id: The channel's id.
+            lease_ms: How long it lasts. The default is for ever.
+        """
+        _params = _core.SendSilentParams(
+            id=_values.text("id", id),
+            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+        )
+        _result = await _calls.call(self._core.channels_send_silent, _params)
+        return _types.Queued._lift(_result)
+
+    async def pin(
+        self,
+        id: str,
+        message: str,
+        *,
+        lease_ms: int | None = None,
+    ) -> None:
+        """Pins a message. Like the next three it needs the admin key, and ends in `channel.updated`.
+
+        Args:
+            id: The channel's id.
+            message: The message's id.
+            lease_ms: How long the pin lasts. The default is for ever.
+        """
+        _params = _core.PinParams(
+            id=_values.text("id", id),
+            message=_values.text("message", message),
+            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+        )
+        await _calls.call(self._core.channels_pin, _params)
+
+    async def unpin(
+        self,
+        id: str,
+        message: str,
+    ) -> None:
+        """Takes a pin back.
+
+        Args:
+            id: The channel's id.
+            message: The message's id.
+        """
+        _params = _core.UnpinParams(
+            id=_values.text("id", id),
+            message=_values.text("message", message),
+        )
+        await _calls.call(self._core.channels_unpin, _params)
+
+    async def mute(
+        self,
+        id: str,
+        identity: str,
+        *,
+        lease_ms: int | None = None,
+    ) -> None:
+        """Has every reader drop what an identity says from now on. Identities are free, so this is no ban.
+
+        Args:
+            id: The channel's id.
+            identity: The identity's id: the `sender` of its messages.
+            lease_ms: How long the mute lasts. The default is for ever.
+        """
+        _params = _core.MuteParams(
+            id=_values.text("id", id),
+            identity=_values.text("identity", identity),
+            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+        )
+        await _calls.call(self._core.channels_mute, _params)
+
+    async def unmute(
+        self,
+        id: str,
+        identity: str,
+    ) -> None:
+        """Takes a mute back. What was dropped stays dropped.
+
+        Args:
+            id: The channel's id.
+            identity: The identity's id.
+        """
+        _params = _core.UnmuteParams(
+            id=_values.text("id", id),
+            identity=_values.text("identity", identity),
+        )
+        await _calls.call(self._core.channels_unmute, _params)
+
+    async def export_admin_key(
+        self,
+        id: str,
+        password: str,
+    ) -> _types.Exported:
+        """Gives a channel's admin key under a password.
+
+        Args:
+            id: The channel's id.
+            password: What is to protect it.
+        """
+        _params = _core.ExportAdminKeyParams(
+            id=_values.text("id", id),
+            password=_values.text("password", password),
+        )
+        _result = await _calls.call(self._core.channels_export_admin_key, _params)
+        return _types.Exported._lift(_result)
+
+    async def import_admin_key(
+        self,
+        text: str,
+        password: str,
+    ) -> _types.Channel:
+        """Takes the admin key of a channel that this account has joined.
+
+        Args:
+            text: The export. Text around it is ignored.
+            password: Its password.
+        """
+        _params = _core.ImportAdminKeyParams(
+            text=_values.text("text", text),
+            password=_values.text("password", password),
+        )
+        _result = await _calls.call(self._core.channels_import_admin_key, _params)
+        return _types.Channel._lift(_result)
+
+    async def identity(
+        self,
+        *,
+        id: str | None = None,
+    ) -> _types.ChannelIdentity:
+        """The channel identity in use.
+
+        Args:
+            id: A channel's id. Left out, it means every channel that has no identity of its own.
+        """
+        _params = _core.IdentityScopeParams(
+            id=None if id is None else _values.text("id", id),
+        )
+        _result = await _calls.call(self._core.channels_identity, _params)
+        return _types.ChannelIdentity._lift(_result)
+
+    async def identities(
+        self,
+    ) -> _types.ChannelIdentities:
+        """All the channel identities that this account has had."""
+        _result = await _calls.call(self._core.channels_identities)
+        return _types.ChannelIdentities._lift(_result)
+
+    async def new_identity(
+        self,
+        *,
+        id: str | None = None,
+    ) -> _types.ChannelIdentity:
+        """Makes a channel identity and uses it from now on.
+
+        Args:
+            id: A channel's id. Left out, it means every channel that has no identity of its own.
+        """
+        _params = _core.IdentityScopeParams(
+            id=None if id is None else _values.text("id", id),
+        )
+        _result = await _calls.call(self._core.channels_new_identity, _params)
+        return _types.ChannelIdentity._lift(_result)
+
+    async def use_identity(
+        self,
+        identity: str,
+        *,
+        id: str | None = None,
+    ) -> _types.ChannelIdentity:
+        """Uses one of this account's channel identities from now on.
+
+        Args:
+            identity: The id of one of the account's identities.
+            id: A channel's id. Left out, it means every channel that has no identity of its own.
+        """
+        _params = _core.UseIdentityParams(
+            identity=_values.text("identity", identity),
+            id=None if id is None else _values.text("id", id),
+        )
+        _result = await _calls.call(self._core.channels_use_identity, _params)
+        return _types.ChannelIdentity._lift(_result)
+
+    async def export_identity(
+        self,
+        password: str,
+        *,
+        identity: str | None = None,
+    ) -> _types.Exported:
+        """Gives a channel identity under a password.
+
+        Args:
+            password: What is to protect it.
+            identity: The id of one of the account's identities. The default is the one for channels that have none of their own.
+        """
+        _params = _core.ExportIdentityParams(
+            password=_values.text("password", password),
+            identity=None if identity is None else _values.text("identity", identity),
+        )
+        _result = await _calls.call(self._core.channels_export_identity, _params)
+        return _types.Exported._lift(_result)
+
+    async def import_identity(
+        self,
+        text: str,
+        password: str,
+        *,
+        id: str | None = None,
+    ) -> _types.ChannelIdentity:
+        """Takes a channel identity and uses it from now on.
+
+        Args:
+            text: The export. Text around it is ignored.
+            password: Its password.
+            id: The id of the channel to use it in. Left out, it means every channel that has no identity of its own.
+        """
+        _params = _core.ImportIdentityParams(
+            text=_values.text("text", text),
+            password=_values.text("password", password),
+            id=None if id is None else _values.text("id", id),
+        )
+        _result = await _calls.call(self._core.channels_import_identity, _params)
+        return _types.ChannelIdentity._lift(_result)
+
+    async def listen(
+        self,
+        type: int,
+    ) -> Listener:
+        """Raises `channel.custom` for one custom type in all channels. `messages.list` has those that came before.
+
+        Args:
+            type: The type. 4 is for silent messages.
+        """
+        _params = _core.ListenChannelsParams(
+            type=_values.integer("type", type, 16),
+        )
+        _result = await _calls.opening(lambda stop: self._core.channels_listen(_params, stop))
+        return Listener(_result)
+
+    async def open_cipher(
+        self,
+        block_size: int,
+        *,
+        password: bytes | None = None,
+        salt: bytes | None = None,
+    ) -> Cipher:
+        """Opens xx's padded cipher, for the rows of an app's own database.
+
+        Args:
+            block_size: The longest plaintext, up to 16,383 bytes. Every ciphertext has 42 more.
+            password: It is not stretched, so give a key. The default is a secret that the account keeps.
+            salt: For rows that xx has written. The default is one that the account keeps.
+        """
+        _params = _core.OpenCipherParams(
+            block_size=_values.integer("block_size", block_size, 32),
+            password=None if password is None else _values.binary("password", password),
+            salt=None if salt is None else _values.binary("salt", salt),
+        )
+        _result = await _calls.opening(lambda stop: self._core.channels_open_cipher(_params, stop))
+        return Cipher(_result)
+
+
 class Listener(_handles.AsyncHandle):
     """While it is open, its client raises the events that it was made for. It lasts until it or the client is closed, with or without a reference."""
 
@@ -1464,6 +2177,21 @@ class LibraryChannels:
         )
         _result = await _calls.call(_core.channels_inspect, _params)
         return _types.Channel._lift(_result)
+
+    @staticmethod
+    async def describe_identity(
+        identity: str,
+    ) -> _types.ChannelIdentity:
+        """The codename, colour and extension of a channel identity.
+
+        Args:
+            identity: Its id: an Ed25519 public key in base64.
+        """
+        _params = _core.DescribeIdentityParams(
+            identity=_values.text("identity", identity),
+        )
+        _result = await _calls.call(_core.channels_describe_identity, _params)
+        return _types.ChannelIdentity._lift(_result)
 
 
 class LibraryCrypto:

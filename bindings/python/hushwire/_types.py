@@ -36,6 +36,7 @@ __all__ = [
     "ChannelLevel",
     "ContactState",
     "ErrorCode",
+    "GroupState",
     "HashAlgorithm",
     "IxianNetwork",
     "LogLevel",
@@ -51,12 +52,22 @@ __all__ = [
     "Call",
     "Calls",
     "Channel",
+    "ChannelIdentities",
+    "ChannelIdentity",
+    "ChannelInvitation",
+    "ChannelMute",
+    "ChannelPin",
+    "Channels",
+    "CipherOutput",
     "Contact",
     "Contacts",
     "Conversation",
     "Conversations",
     "Encapsulated",
+    "Exported",
     "Fetched",
+    "Group",
+    "Groups",
     "Identity",
     "KeyPair",
     "Limits",
@@ -78,6 +89,7 @@ __all__ = [
     "SafetyNumber",
     "Schema",
     "Settings",
+    "ShareLink",
     "Signature",
     "Subchannel",
     "Transfer",
@@ -90,6 +102,7 @@ __all__ = [
     "ContactUpdatedEvent",
     "MessageReceivedEvent",
     "MessageStatusEvent",
+    "MessageQueuedEvent",
     "MessageUpdatedEvent",
     "MessageUndecryptableEvent",
     "MessageTypingEvent",
@@ -106,6 +119,15 @@ __all__ = [
     "RoomUpdatedEvent",
     "RoomMemberUpdatedEvent",
     "PayloadReceivedEvent",
+    "ConversationUnreachableEvent",
+    "ConversationMissedEvent",
+    "GroupInvitedEvent",
+    "GroupUpdatedEvent",
+    "GroupErrorEvent",
+    "ChannelJoinedEvent",
+    "ChannelLeftEvent",
+    "ChannelUpdatedEvent",
+    "ChannelCustomEvent",
     "EventsLaggedEvent",
     "LogEvent",
     "OtherEvent",
@@ -240,6 +262,23 @@ class ErrorCode(str, enum.Enum):
     __str__ = str.__str__
 
 
+class GroupState(str, enum.Enum):
+    """Where this account stands with a group."""
+
+    INVITED = "invited"
+    """It has been added, and reads nothing until `groups.join`."""
+    JOINED = "joined"
+    """It reads and writes."""
+    LEFT = "left"
+    """It has left, or declined."""
+    REMOVED = "removed"
+    """An admin has removed it. Its history stays."""
+    LAPSED = "lapsed"
+    """It has lost the group's keys: it was away for longer than the relay keeps the log, or its store is an old copy. An admin must add it again."""
+
+    __str__ = str.__str__
+
+
 class HashAlgorithm(str, enum.Enum):
     """A hash function. `sq` is the function applied twice, and `qu` four times."""
 
@@ -298,6 +337,10 @@ class MessageKind(str, enum.Enum):
 
     TEXT = "text"
     """Text."""
+    INVITATION = "invitation"
+    """A text with an invitation to another channel."""
+    CUSTOM = "custom"
+    """An app's own bytes in a channel. It is in no timeline."""
 
     __str__ = str.__str__
 
@@ -310,11 +353,11 @@ class MessageStatus(str, enum.Enum):
     SENT = "sent"
     """The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped."""
     DELIVERED = "delivered"
-    """The recipient has stored it."""
+    """The recipient has stored it. In a group or a channel: it has been read back from the log, and has its position."""
     READ = "read"
-    """The recipient's app has marked it read."""
+    """The recipient's app has marked it read. Groups and channels have no read receipts."""
     FAILED = "failed"
-    """It never left: the contact was removed, declined or blocked first, or it was deleted before it could."""
+    """It never left: the contact was removed, declined or blocked first, or it was deleted before it could. Or this account was muted in the channel, or is no longer in the group."""
 
     __str__ = str.__str__
 
@@ -636,7 +679,7 @@ class Calls:
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Channel:
-    """A broadcast channel."""
+    """A broadcast channel. `channels.inspect` knows no account, and leaves the fields from `joined` on empty."""
 
     id: str
     """Its id as xx derives it, in base64."""
@@ -647,7 +690,23 @@ class Channel:
     level: ChannelLevel
     """What its share URL shows without the password."""
     invite: str
-    """Its channel string, written canonically. It holds the channel's secret."""
+    """Its channel string, written canonically. It holds the channel's secret, and does not name the relay."""
+    created_at: int
+    """When it was created, by its creator's clock."""
+    relay: str | None
+    """The relay that keeps its log. Null for an invitation that names none."""
+    joined: bool
+    """Whether this account is in it."""
+    admin: bool
+    """Whether this account has its admin key."""
+    identity: ChannelIdentity | None
+    """As whom this account writes there."""
+    nickname: str | None
+    """What this account calls itself there."""
+    pinned: list[ChannelPin]
+    """The messages that the admin has pinned."""
+    muted: list[ChannelMute]
+    """The identities that the admin has muted."""
 
     @staticmethod
     def _lift(core: _core.Channel) -> Channel:
@@ -657,6 +716,135 @@ class Channel:
             description=core.description,
             level=ChannelLevel[core.level.name],
             invite=core.invite,
+            created_at=core.created_at,
+            relay=core.relay,
+            joined=core.joined,
+            admin=core.admin,
+            identity=None if core.identity is None else ChannelIdentity._lift(core.identity),
+            nickname=core.nickname,
+            pinned=[ChannelPin._lift(item) for item in core.pinned],
+            muted=[ChannelMute._lift(item) for item in core.muted],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChannelIdentities:
+    """An account's channel identities."""
+
+    identities: list[ChannelIdentity]
+    """Oldest first."""
+
+    @staticmethod
+    def _lift(core: _core.ChannelIdentities) -> ChannelIdentities:
+        return ChannelIdentities(
+            identities=[ChannelIdentity._lift(item) for item in core.identities],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChannelIdentity:
+    """A pseudonym in channels. Nothing links it to an account's address."""
+
+    id: str
+    """Its Ed25519 public key in base64, which is the `sender` of its messages."""
+    codename: str
+    """Three words that follow from the key. They are not xx's, and a look-alike can be found by trying keys."""
+    color: str
+    """A colour that follows from the key, written like `0x77BFC7`."""
+    extension: str
+    """Thirty characters that follow from the key, as in xx. They tell look-alikes apart."""
+    codeset: int
+    """xx's number for the layout of the identity's bytes."""
+
+    @staticmethod
+    def _lift(core: _core.ChannelIdentity) -> ChannelIdentity:
+        return ChannelIdentity(
+            id=core.id,
+            codename=core.codename,
+            color=core.color,
+            extension=core.extension,
+            codeset=core.codeset,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChannelInvitation:
+    """What `channels.join` needs."""
+
+    link: str
+    """A share URL."""
+    password: str
+    """Its password. Empty for a public channel."""
+
+    @staticmethod
+    def _lift(core: _core.ChannelInvitation) -> ChannelInvitation:
+        return ChannelInvitation(
+            link=core.link,
+            password=core.password,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChannelMute:
+    """A muted identity."""
+
+    identity: str
+    """Its id."""
+    until: int | None
+    """When the mute ends. Null for never."""
+
+    @staticmethod
+    def _lift(core: _core.ChannelMute) -> ChannelMute:
+        return ChannelMute(
+            identity=core.identity,
+            until=core.until,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChannelPin:
+    """A pinned message."""
+
+    message: str
+    """Its id. The message itself may have expired before this account joined."""
+    until: int | None
+    """When the pin ends. Null for never."""
+
+    @staticmethod
+    def _lift(core: _core.ChannelPin) -> ChannelPin:
+        return ChannelPin(
+            message=core.message,
+            until=core.until,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Channels:
+    """The channels that an account is in."""
+
+    channels: list[Channel]
+    """In the order in which they were first joined."""
+
+    @staticmethod
+    def _lift(core: _core.Channels) -> Channels:
+        return Channels(
+            channels=[Channel._lift(item) for item in core.channels],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class CipherOutput:
+    """A row, encrypted or decrypted."""
+
+    data: builtins.bytes
+    """Its bytes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.CipherOutput) -> CipherOutput:
+        return CipherOutput(
+            data=core.data,
         )
 
 
@@ -714,7 +902,7 @@ class Conversation:
     """A conversation, as a list of chats shows it."""
 
     id: str
-    """The address of the contact or the room."""
+    """The address of a contact or a room, or the id of a group or a channel."""
     last_message: Message | None
     """The newest message that is not deleted."""
     unread: int
@@ -766,6 +954,20 @@ class Encapsulated:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Exported:
+    """A key under a password."""
+
+    text: str
+    """In xx's format."""
+
+    @staticmethod
+    def _lift(core: _core.Exported) -> Exported:
+        return Exported(
+            text=core.text,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Fetched:
     """What `network.fetch` did."""
 
@@ -779,6 +981,67 @@ class Fetched:
         return Fetched(
             received=core.received,
             unsent=core.unsent,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Group:
+    """A private group."""
+
+    id: str
+    """Its id."""
+    name: str
+    """Its name."""
+    members: list[str]
+    """The addresses of its members, whether or not they have answered their invitation, and of those in `pending`. Once this account is out, it stays as it was then."""
+    admins: list[str]
+    """Those who can add, remove, rename and delete. If all have left, one of the members becomes one."""
+    pending: list[str]
+    """Those whom this account is adding, and of whom the others do not know yet."""
+    state: GroupState
+    """Where this account stands."""
+    opening_message: str
+    """What its creator gave it to show to everyone who is invited."""
+    created_at: int
+    """When it was created, by its creator's clock."""
+    invited_by: str | None
+    """The contact who added this account. Null for the creator."""
+    relay: str
+    """The relay that keeps its log."""
+    disappear_after_ms: int | None
+    """How long its messages last."""
+    epoch: int
+    """How often its keys have moved on. A change of this alone raises no event."""
+
+    @staticmethod
+    def _lift(core: _core.Group) -> Group:
+        return Group(
+            id=core.id,
+            name=core.name,
+            members=core.members,
+            admins=core.admins,
+            pending=core.pending,
+            state=GroupState[core.state.name],
+            opening_message=core.opening_message,
+            created_at=core.created_at,
+            invited_by=core.invited_by,
+            relay=core.relay,
+            disappear_after_ms=core.disappear_after_ms,
+            epoch=core.epoch,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Groups:
+    """An account's groups."""
+
+    groups: list[Group]
+    """Oldest first, in every state."""
+
+    @staticmethod
+    def _lift(core: _core.Groups) -> Groups:
+        return Groups(
+            groups=[Group._lift(item) for item in core.groups],
         )
 
 
@@ -850,7 +1113,7 @@ class Limits:
     rsa_max_bits: int
     """The largest RSA key."""
     argon2_memory_bytes: int
-    """The most memory that a store's header may ask Argon2 to use."""
+    """The most memory that a store's header or an export may ask Argon2 to use."""
     argon2_passes: int
     """The most passes that it may ask for."""
     hello_frame_bytes: int
@@ -870,9 +1133,9 @@ class Limits:
     relay_bytes: int
     """A relay's default for all of its mail."""
     payload_bytes: int
-    """App data, protocol data or a typed payload."""
+    """App data, protocol data, a typed payload or a channel's custom message."""
     name_bytes: int
-    """A nickname, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8."""
+    """A nickname, a group's name, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8."""
     avatar_bytes: int
     """An avatar."""
     audio_packet_bytes: int
@@ -887,6 +1150,24 @@ class Limits:
     """A relay's default for entries in one topic."""
     topic_bytes: int
     """The same in bytes."""
+    channels: int
+    """Channels that an account is in."""
+    channel_identities: int
+    """Channel identities of one account."""
+    pins: int
+    """Pinned messages in one channel."""
+    mutes: int
+    """Muted identities in one channel."""
+    cipher_block_bytes: int
+    """The block of a cipher for rows."""
+    groups: int
+    """Groups that an account is in."""
+    group_members: int
+    """Members of one group."""
+    group_invitations: int
+    """One contact's invitations that wait for an answer. More are ignored."""
+    opening_message_bytes: int
+    """A group's opening message, in UTF-8."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -921,6 +1202,15 @@ class Limits:
             disappear_after_ms=core.disappear_after_ms,
             topic_entries=core.topic_entries,
             topic_bytes=core.topic_bytes,
+            channels=core.channels,
+            channel_identities=core.channel_identities,
+            pins=core.pins,
+            mutes=core.mutes,
+            cipher_block_bytes=core.cipher_block_bytes,
+            groups=core.groups,
+            group_members=core.group_members,
+            group_invitations=core.group_invitations,
+            opening_message_bytes=core.opening_message_bytes,
         )
 
 
@@ -931,7 +1221,7 @@ class Message:
     id: str
     """The same for every party."""
     conversation: str
-    """The address of the contact or the room."""
+    """The address of a contact or a room, or the id of a group or a channel."""
     kind: MessageKind
     """What it holds."""
     sequence: int
@@ -939,9 +1229,9 @@ class Message:
     revision: int
     """Rises across the account with each change."""
     position: int | None
-    """The order that all members of a shared conversation agree on. Null with a contact."""
+    """The order that all members of a shared conversation agree on. It rises, and not by one. Null with a contact, and for an outgoing message until it is `delivered`."""
     sender: str
-    """The author's address."""
+    """The author's address. In a channel it is the id of a channel identity, or `admin`."""
     outgoing: bool
     """Whether this account wrote it."""
     text: str
@@ -968,6 +1258,20 @@ class Message:
     """Whether the recipient has reported it."""
     refused: bool
     """Whether the recipient has answered it with an error."""
+    author: ChannelIdentity | None
+    """In a channel: who wrote it. Null for the admin."""
+    nickname: str | None
+    """In a channel: what the author called itself then. Anyone can take any nickname."""
+    pinned: bool
+    """Whether the channel's admin has pinned it."""
+    invitation: ChannelInvitation | None
+    """For the kind `invitation`."""
+    custom_type: int | None
+    """For the kind `custom`: its type."""
+    data: builtins.bytes | None
+    """For the kind `custom`: its bytes."""
+
+    __repr__ = _without_bytes
 
     @staticmethod
     def _lift(core: _core.Message) -> Message:
@@ -992,6 +1296,12 @@ class Message:
             expires_at=core.expires_at,
             reported=core.reported,
             refused=core.refused,
+            author=None if core.author is None else ChannelIdentity._lift(core.author),
+            nickname=core.nickname,
+            pinned=core.pinned,
+            invitation=None if core.invitation is None else ChannelInvitation._lift(core.invitation),
+            custom_type=core.custom_type,
+            data=core.data,
         )
 
 
@@ -1311,6 +1621,23 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ShareLink:
+    """A link to a channel."""
+
+    url: str
+    """xx's share URL, with the relay as one more parameter."""
+    password: str
+    """Eight words that open it, to be passed on another way. Empty for a public channel."""
+
+    @staticmethod
+    def _lift(core: _core.ShareLink) -> ShareLink:
+        return ShareLink(
+            url=core.url,
+            password=core.password,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Signature:
     """A signature."""
 
@@ -1504,6 +1831,8 @@ class MessageStatusEvent(Event):
     """Its id."""
     status: MessageStatus
     """Where it stands now."""
+    position: int | None = None
+    """In a group or a channel, once it is `delivered`: its place in the order that all members share."""
 
     @staticmethod
     def _lift(core: Any) -> MessageStatusEvent:
@@ -1511,12 +1840,27 @@ class MessageStatusEvent(Event):
             conversation=core.conversation,
             id=core.id,
             status=MessageStatus[core.status.name],
+            position=core.position,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class MessageQueuedEvent(Event):
+    """This account's own message for a group or a channel is in the outbox."""
+
+    message: Message
+    """The message."""
+
+    @staticmethod
+    def _lift(core: Any) -> MessageQueuedEvent:
+        return MessageQueuedEvent(
+            message=Message._lift(core.message),
         )
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class MessageUpdatedEvent(Event):
-    """A stored message was edited, deleted, reacted to, reported or refused, or has disappeared."""
+    """A stored message was edited, deleted, pinned, reacted to, reported or refused, or has disappeared."""
 
     message: Message
     """The message as it is now."""
@@ -1530,7 +1874,7 @@ class MessageUpdatedEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class MessageUndecryptableEvent(Event):
-    """An envelope did not open: it was forged, or one side is a restored copy. A new session starts by itself, and the sender then sends again what was not acknowledged. From an Ixian peer it can also be a text from before the request was accepted, which is lost."""
+    """An envelope did not open: it was forged, or one side is a restored copy. A new session starts by itself, and the sender then sends again what was not acknowledged. From an Ixian peer it can also be a text from before the request was accepted, which is lost. In a group it is a change of keys that did not open here; if nothing arrives after it, an admin must add this account again."""
 
     conversation: str
     """The conversation that it claimed to belong to."""
@@ -1561,7 +1905,7 @@ class MessageTypingEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class MessageReportedEvent(Event):
-    """The recipient reported a message."""
+    """The recipient reported a message. In a group or a channel, the admins get this."""
 
     conversation: str
     """Its conversation."""
@@ -1775,6 +2119,141 @@ class PayloadReceivedEvent(Event):
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class ConversationUnreachableEvent(Event):
+    """A group's or a channel's relay cannot be reached, or takes nothing more. If the error is retryable, the client keeps trying."""
+
+    conversation: str
+    """The group or the channel."""
+    error: HushwireError
+    """What stands in the way."""
+
+    @staticmethod
+    def _lift(core: Any) -> ConversationUnreachableEvent:
+        return ConversationUnreachableEvent(
+            conversation=core.conversation,
+            error=HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ConversationMissedEvent(Event):
+    """Part of a group's or a channel's log expired at the relay before this account had read it."""
+
+    conversation: str
+    """The group or the channel."""
+
+    @staticmethod
+    def _lift(core: Any) -> ConversationMissedEvent:
+        return ConversationMissedEvent(
+            conversation=core.conversation,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class GroupInvitedEvent(Event):
+    """A contact has added this account to a group. Answer with `groups.join` or `groups.decline`."""
+
+    group: Group
+    """The group."""
+
+    @staticmethod
+    def _lift(core: Any) -> GroupInvitedEvent:
+        return GroupInvitedEvent(
+            group=Group._lift(core.group),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class GroupUpdatedEvent(Event):
+    """A group's state, name, members, admins or timer changed."""
+
+    group: Group
+    """The group as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> GroupUpdatedEvent:
+        return GroupUpdatedEvent(
+            group=Group._lift(core.group),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class GroupErrorEvent(Event):
+    """A change to a group was not made. If the error is retryable, the client keeps trying."""
+
+    id: str
+    """The group's id."""
+    address: str | None
+    """The contact that could not be added, if that was the change."""
+    error: HushwireError
+    """Why."""
+
+    @staticmethod
+    def _lift(core: Any) -> GroupErrorEvent:
+        return GroupErrorEvent(
+            id=core.id,
+            address=core.address,
+            error=HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ChannelJoinedEvent(Event):
+    """This account has created or joined a channel."""
+
+    channel: Channel
+    """The channel."""
+
+    @staticmethod
+    def _lift(core: Any) -> ChannelJoinedEvent:
+        return ChannelJoinedEvent(
+            channel=Channel._lift(core.channel),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ChannelLeftEvent(Event):
+    """This account has left a channel."""
+
+    id: str
+    """The channel's id."""
+
+    @staticmethod
+    def _lift(core: Any) -> ChannelLeftEvent:
+        return ChannelLeftEvent(
+            id=core.id,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ChannelUpdatedEvent(Event):
+    """A channel's pins or mutes changed."""
+
+    channel: Channel
+    """The channel as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> ChannelUpdatedEvent:
+        return ChannelUpdatedEvent(
+            channel=Channel._lift(core.channel),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ChannelCustomEvent(Event):
+    """A channel's message of a type that is listened for arrived and is stored."""
+
+    message: Message
+    """The message."""
+
+    @staticmethod
+    def _lift(core: Any) -> ChannelCustomEvent:
+        return ChannelCustomEvent(
+            message=Message._lift(core.message),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class EventsLaggedEvent(Event):
     """The queue overflowed and its oldest events are gone. Catch up with the `list` methods."""
 
@@ -1833,6 +2312,7 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.CONTACT_UPDATED: ContactUpdatedEvent._lift,
     _core.Event.MESSAGE_RECEIVED: MessageReceivedEvent._lift,
     _core.Event.MESSAGE_STATUS: MessageStatusEvent._lift,
+    _core.Event.MESSAGE_QUEUED: MessageQueuedEvent._lift,
     _core.Event.MESSAGE_UPDATED: MessageUpdatedEvent._lift,
     _core.Event.MESSAGE_UNDECRYPTABLE: MessageUndecryptableEvent._lift,
     _core.Event.MESSAGE_TYPING: MessageTypingEvent._lift,
@@ -1849,6 +2329,15 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.ROOM_UPDATED: RoomUpdatedEvent._lift,
     _core.Event.ROOM_MEMBER_UPDATED: RoomMemberUpdatedEvent._lift,
     _core.Event.PAYLOAD_RECEIVED: PayloadReceivedEvent._lift,
+    _core.Event.CONVERSATION_UNREACHABLE: ConversationUnreachableEvent._lift,
+    _core.Event.CONVERSATION_MISSED: ConversationMissedEvent._lift,
+    _core.Event.GROUP_INVITED: GroupInvitedEvent._lift,
+    _core.Event.GROUP_UPDATED: GroupUpdatedEvent._lift,
+    _core.Event.GROUP_ERROR: GroupErrorEvent._lift,
+    _core.Event.CHANNEL_JOINED: ChannelJoinedEvent._lift,
+    _core.Event.CHANNEL_LEFT: ChannelLeftEvent._lift,
+    _core.Event.CHANNEL_UPDATED: ChannelUpdatedEvent._lift,
+    _core.Event.CHANNEL_CUSTOM: ChannelCustomEvent._lift,
     _core.Event.EVENTS_LAGGED: EventsLaggedEvent._lift,
     _core.Event.LOG: LogEvent._lift,
     _core.Event.OTHER: OtherEvent._lift,

@@ -9,7 +9,9 @@ use serde::{Serialize, Serializer, ser::Error as _};
 use super::{
     Client,
     apps::{AppProtocol, AppSession, Call},
+    channels::Channel,
     contacts::Contact,
+    groups::Group,
     messages::{Message, MessageStatus},
     payloads::Payload,
     rooms::{Room, RoomMember},
@@ -97,8 +99,18 @@ pub enum Event {
         id: String,
         /// Where it stands now.
         status: MessageStatus,
+        /// In a group or a channel, once it is `delivered`: its place in the order that all members share.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(feature = "uniffi", uniffi(default = None))]
+        position: Option<u64>,
     },
-    /// A stored message was edited, deleted, reacted to, reported or refused, or has disappeared.
+    /// This account's own message for a group or a channel is in the outbox.
+    #[serde(rename = "message.queued")]
+    MessageQueued {
+        /// The message.
+        message: Message,
+    },
+    /// A stored message was edited, deleted, pinned, reacted to, reported or refused, or has disappeared.
     #[serde(rename = "message.updated")]
     MessageUpdated {
         /// The message as it is now.
@@ -106,7 +118,8 @@ pub enum Event {
     },
     /// An envelope did not open: it was forged, or one side is a restored copy. A new session starts
     /// by itself, and the sender then sends again what was not acknowledged. From an Ixian peer it can
-    /// also be a text from before the request was accepted, which is lost.
+    /// also be a text from before the request was accepted, which is lost. In a group it is a change of keys
+    /// that did not open here; if nothing arrives after it, an admin must add this account again.
     #[serde(rename = "message.undecryptable")]
     MessageUndecryptable {
         /// The conversation that it claimed to belong to.
@@ -120,7 +133,7 @@ pub enum Event {
         /// Who.
         sender: String,
     },
-    /// The recipient reported a message.
+    /// The recipient reported a message. In a group or a channel, the admins get this.
     #[serde(rename = "message.reported")]
     MessageReported {
         /// Its conversation.
@@ -215,6 +228,67 @@ pub enum Event {
     PayloadReceived {
         /// The payload.
         payload: Payload,
+    },
+    /// A group's or a channel's relay cannot be reached, or takes nothing more. If the error is retryable, the client
+    /// keeps trying.
+    #[serde(rename = "conversation.unreachable")]
+    ConversationUnreachable {
+        /// The group or the channel.
+        conversation: String,
+        /// What stands in the way.
+        error: Error,
+    },
+    /// Part of a group's or a channel's log expired at the relay before this account had read it.
+    #[serde(rename = "conversation.missed")]
+    ConversationMissed {
+        /// The group or the channel.
+        conversation: String,
+    },
+    /// A contact has added this account to a group. Answer with `groups.join` or `groups.decline`.
+    #[serde(rename = "group.invited")]
+    GroupInvited {
+        /// The group.
+        group: Group,
+    },
+    /// A group's state, name, members, admins or timer changed.
+    #[serde(rename = "group.updated")]
+    GroupUpdated {
+        /// The group as it is now.
+        group: Group,
+    },
+    /// A change to a group was not made. If the error is retryable, the client keeps trying.
+    #[serde(rename = "group.error")]
+    GroupError {
+        /// The group's id.
+        id: String,
+        /// The contact that could not be added, if that was the change.
+        address: Option<String>,
+        /// Why.
+        error: Error,
+    },
+    /// This account has created or joined a channel.
+    #[serde(rename = "channel.joined")]
+    ChannelJoined {
+        /// The channel.
+        channel: Channel,
+    },
+    /// This account has left a channel.
+    #[serde(rename = "channel.left")]
+    ChannelLeft {
+        /// The channel's id.
+        id: String,
+    },
+    /// A channel's pins or mutes changed.
+    #[serde(rename = "channel.updated")]
+    ChannelUpdated {
+        /// The channel as it is now.
+        channel: Channel,
+    },
+    /// A channel's message of a type that is listened for arrived and is stored.
+    #[serde(rename = "channel.custom")]
+    ChannelCustom {
+        /// The message.
+        message: Message,
     },
     /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
     #[serde(rename = "events.lagged")]

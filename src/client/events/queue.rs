@@ -46,7 +46,15 @@ pub struct Events {
 
 fn text_bytes(event: &Event) -> usize {
     match event {
-        Event::MessageReceived { message } | Event::MessageUpdated { message } => message.text.len(),
+        Event::MessageReceived { message }
+        | Event::MessageUpdated { message }
+        | Event::MessageQueued { message }
+        | Event::ChannelCustom { message } => {
+            let invitation = message.invitation.iter().map(|invitation| invitation.link.len()).sum::<usize>();
+            message.text.len() + invitation + message.data.as_ref().map_or(0, |data| data.len())
+        }
+        Event::GroupInvited { group } | Event::GroupUpdated { group } => group.members.iter().map(String::len).sum(),
+        Event::ChannelUpdated { channel } => channel.muted.iter().map(|mute| mute.identity.len()).sum(),
         Event::AppData { data, .. } | Event::AppProtocolData { data, .. } => data.len(),
         Event::AppRequested { session } | Event::AppUpdated { session } => session.data.len(),
         Event::AppProtocols { protocols, .. } => {

@@ -17,6 +17,7 @@ use crate::{
         ixian::network::IxianNetwork,
         link::{
             token::{Token, TokenId},
+            topic::TopicId,
             url::{RelayKind, RelayUrl},
         },
         pack,
@@ -88,6 +89,20 @@ impl Keys {
         let is_public = matches!(relay.kind, RelayKind::Ixian(network) if network != IxianNetwork::Regtest);
         let own = || std::iter::once(&self.home).chain(&self.other_relays).filter(|_| is_public);
         own().find(|own| *own == relay).or_else(|| own().find(|own| own.kind == relay.kind)).unwrap_or(relay)
+    }
+
+    pub fn device(&self) -> (DeviceKey, &Certificate) {
+        (device_key(&self.secret), &self.certificate)
+    }
+
+    /// The password and the salt of a cipher for rows that names neither.
+    pub fn row_secrets(&self) -> [Key; 2] {
+        [self.secret.derive(&[b"row password"]), self.secret.derive(&[b"row salt"])]
+    }
+
+    /// By this the account knows its own entries in one of a group's topics.
+    pub fn entry_mark(&self, topic: &TopicId) -> Key {
+        self.secret.derive(&[b"entry mark", &topic[..]])
     }
 
     /// By this the account knows its own nonces under an Ixian peer's keys.

@@ -18,6 +18,8 @@ pub(in crate::client) enum Interest {
         name: String,
         id: Vec<u8>,
     },
+    /// Channel messages of a custom type.
+    Custom(u16),
     /// `None` stands for any.
     Payloads {
         sender: Option<String>,

@@ -3,7 +3,6 @@
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
-    crypto::address::Address,
     error::Result,
     limits::EARLY_ITEMS,
     store::{Column, Counter, Store, Tag},
@@ -17,20 +16,22 @@ pub(in crate::client) enum Kind {
     Post,
     Deletion,
     Reaction,
+    /// An admin's deletion.
+    Ruling,
 }
 
-fn quota_tag(store: &Store, conversation: &Address, kind: Kind) -> Tag {
-    store.keys.tag(&[b"early quota", conversation.as_bytes(), &[kind as u8]])
+fn quota_tag(store: &Store, conversation: &[u8], kind: Kind) -> Tag {
+    store.keys.tag(&[b"early quota", conversation, &[kind as u8]])
 }
 
-fn need_tag(store: &Store, conversation: &Address, need: &[u8]) -> Tag {
-    store.keys.tag(&[b"early", conversation.as_bytes(), need])
+fn need_tag(store: &Store, conversation: &[u8], need: &[u8]) -> Tag {
+    store.keys.tag(&[b"early", conversation, need])
 }
 
 /// If too many wait, the oldest go.
 pub(in crate::client) fn hold(
     store: &Store,
-    conversation: &Address,
+    conversation: &[u8],
     kind: Kind,
     need: &[u8],
     value: &impl Serialize,
@@ -46,11 +47,7 @@ pub(in crate::client) fn hold(
 }
 
 /// What has waited for `need`, oldest first.
-pub(in crate::client) fn take<T: DeserializeOwned>(
-    store: &Store,
-    conversation: &Address,
-    need: &[u8],
-) -> Result<Vec<T>> {
+pub(in crate::client) fn take<T: DeserializeOwned>(store: &Store, conversation: &[u8], need: &[u8]) -> Result<Vec<T>> {
     let need = need_tag(store, conversation, need);
     let held = store
         .all("SELECT id, value FROM early WHERE need_tag = ? ORDER BY id", [need], |row| store.unseal(VALUE, row, 1))?;
@@ -60,7 +57,8 @@ pub(in crate::client) fn take<T: DeserializeOwned>(
     Ok(held)
 }
 
-pub(in crate::client) fn clear(store: &Store, conversation: &Address) -> Result<()> {
-    let tags = [Kind::Post, Kind::Deletion, Kind::Reaction].map(|kind| quota_tag(store, conversation, kind));
-    store.execute("DELETE FROM early WHERE conversation_tag IN (?, ?, ?)", tags).map(drop)
+pub(in crate::client) fn clear(store: &Store, conversation: &[u8]) -> Result<()> {
+    let tags =
+        [Kind::Post, Kind::Deletion, Kind::Reaction, Kind::Ruling].map(|kind| quota_tag(store, conversation, kind));
+    store.execute("DELETE FROM early WHERE conversation_tag IN (?, ?, ?, ?)", tags).map(drop)
 }

@@ -1,15 +1,19 @@
-//! The timelines of conversations. How a message travels is `session`'s matter.
+//! The timelines of conversations. How a message travels is the matter of `session` and `topics`.
 
 pub(crate) mod changes;
 pub(super) mod early;
 mod emoji;
 pub(crate) mod ops;
 pub(super) mod rules;
+pub(super) mod shared;
 mod sql;
 #[cfg(test)]
 mod tests;
 
-use crate::record::{choice, params, record};
+use crate::{
+    record::{Bytes, choice, params, record},
+    wire::xx::identity::ChannelIdentity,
+};
 
 choice! {
     /// What a message holds.
@@ -17,6 +21,10 @@ choice! {
     pub enum MessageKind {
         /// Text.
         Text,
+        /// A text with an invitation to another channel.
+        Invitation,
+        /// An app's own bytes in a channel. It is in no timeline.
+        Custom,
     }
 }
 
@@ -28,11 +36,12 @@ choice! {
         Queued,
         /// The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped.
         Sent,
-        /// The recipient has stored it.
+        /// The recipient has stored it. In a group or a channel: it has been read back from the log, and has its position.
         Delivered,
-        /// The recipient's app has marked it read.
+        /// The recipient's app has marked it read. Groups and channels have no read receipts.
         Read,
         /// It never left: the contact was removed, declined or blocked first, or it was deleted before it could.
+        /// Or this account was muted in the channel, or is no longer in the group.
         Failed,
     }
 }
@@ -42,7 +51,7 @@ record! {
     pub struct Message {
         /// The same for every party.
         id: String,
-        /// The address of the contact or the room.
+        /// The address of a contact or a room, or the id of a group or a channel.
         conversation: String,
         /// What it holds.
         kind: MessageKind,
@@ -50,9 +59,10 @@ record! {
         sequence: u64,
         /// Rises across the account with each change.
         revision: u64,
-        /// The order that all members of a shared conversation agree on. Null with a contact.
+        /// The order that all members of a shared conversation agree on. It rises, and not by one. Null with a
+        /// contact, and for an outgoing message until it is `delivered`.
         position: Option<u64>,
-        /// The author's address.
+        /// The author's address. In a channel it is the id of a channel identity, or `admin`.
         sender: String,
         /// Whether this account wrote it.
         outgoing: bool,
@@ -80,6 +90,28 @@ record! {
         reported: bool,
         /// Whether the recipient has answered it with an error.
         refused: bool,
+        /// In a channel: who wrote it. Null for the admin.
+        author: Option<ChannelIdentity>,
+        /// In a channel: what the author called itself then. Anyone can take any nickname.
+        nickname: Option<String>,
+        /// Whether the channel's admin has pinned it.
+        pinned: bool,
+        /// For the kind `invitation`.
+        invitation: Option<ChannelInvitation>,
+        /// For the kind `custom`: its type.
+        custom_type: Option<u16>,
+        /// For the kind `custom`: its bytes.
+        data: Option<Bytes>,
+    }
+}
+
+record! {
+    /// What `channels.join` needs.
+    pub struct ChannelInvitation {
+        /// A share URL.
+        link: String,
+        /// Its password. Empty for a public channel.
+        password: String,
     }
 }
 
@@ -126,7 +158,7 @@ record! {
 record! {
     /// A conversation, as a list of chats shows it.
     pub struct Conversation {
-        /// The address of the contact or the room.
+        /// The address of a contact or a room, or the id of a group or a channel.
         id: String,
         /// The newest message that is not deleted.
         last_message: Option<Message>,
@@ -148,7 +180,7 @@ record! {
 params! {
     /// A text to send.
     pub struct SendParams {
-        /// The address of the contact or the room.
+        /// The address of a contact or a room, or the id of a group or a channel.
         conversation: String,
         /// The text.
         text: String,
@@ -158,8 +190,11 @@ params! {
         subchannel: Option<i32> = None,
         /// Sending again with the same key gives the first id and sends nothing, even after a restart.
         idempotency_key: Option<String> = None,
-        /// How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer.
+        /// How long each side keeps it. The default is the conversation's timer. It needs a hushwire peer. In a
+        /// channel it is xx's lease, and counts from when the relay took the message.
         disappear_after_ms: Option<u64> = None,
+        /// In a channel: signs it with the admin key, and not as this account's identity.
+        as_admin: bool = false,
     }
 }
 
@@ -176,6 +211,8 @@ params! {
         changed_after: Option<u64> = None,
         /// The size of the page: 100 by default, 1,000 at most.
         limit: Option<u32> = None,
+        /// Gives a channel's custom messages in the place of its timeline.
+        custom: bool = false,
     }
 }
 
@@ -216,7 +253,8 @@ params! {
         conversation: String,
         /// The message's id.
         id: String,
-        /// One emoji. Spixi has only its like, which is a heart or a thumb up here.
+        /// One emoji. Spixi has only its like, which is a heart or a thumb up here. A channel takes only those that
+        /// Unicode lists.
         emoji: String,
     }
 }

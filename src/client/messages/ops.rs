@@ -2,13 +2,14 @@
 
 use super::{
     Conversations, ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageParams, MessageStatus,
-    Messages, Queued, SendParams, rules,
+    Messages, Queued, SendParams, rules, shared,
     sql::{self, Body, END, Page, Stored},
 };
 use crate::{
     client::{
-        Account, rooms,
+        Account, rooms, route,
         session::{Peer, Standing},
+        topics::{Kind, Role, Topic},
     },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
@@ -17,21 +18,27 @@ use crate::{
         ixian::spixi::code,
         link::url::parse_contact,
         peer::{Id, Item, new_id, parse_id},
+        saying::{Act, Saying},
     },
 };
 
-/// The contact, and the conversation's canonical id.
-fn parse_conversation(text: &str) -> Result<(Address, String)> {
+/// The contact if it is with one, and the conversation's canonical id.
+fn parse_conversation(text: &str) -> Result<(Option<Address>, String)> {
+    if let Some(id) = shared::parse_conversation(text) {
+        return Ok((None, id));
+    }
     let (address, _) = parse_contact(text).map_err(|failure| failure.at("conversation"))?;
-    Ok((address, address.to_string()))
+    Ok((Some(address), address.to_string()))
 }
 
-/// The conversation's row, or `None` for a contact with no messages yet.
-fn find_conversation(account: &mut Account, text: &str) -> Result<(Address, Option<u64>)> {
+/// The conversation's row, or `None` for one with no messages yet.
+fn find_conversation(account: &mut Account, text: &str) -> Result<(Option<Address>, Option<u64>)> {
     let (address, conversation) = parse_conversation(text)?;
     let row = sql::find_conversation(&account.store, &conversation)?;
-    if row.is_none() {
-        account.peer(&address)?;
+    match (row, &address) {
+        (None, Some(address)) => account.peer(address).map(drop)?,
+        (None, None) => shared::topic(account, text).map(drop)?,
+        (Some(_), _) => {}
     }
     Ok((address, row))
 }
@@ -51,34 +58,70 @@ pub(in crate::client) fn page_size(limit: Option<u32>) -> Result<u32> {
     }
 }
 
-pub(super) fn check_lifetime(lifetime_ms: Option<u64>) -> Result<Option<u64>> {
+/// `name` is the parameter.
+pub(in crate::client) fn check_lifetime(name: &str, lifetime_ms: Option<u64>) -> Result<Option<u64>> {
     match lifetime_ms {
-        Some(0) => Err(Error::invalid("disappearAfterMs must be at least 1; leave it out for no limit")),
+        Some(0) => Err(Error::invalid(format!("{name} must be at least 1; leave it out for no limit"))),
         None | Some(..=LIFETIME_MS) => Ok(lifetime_ms),
-        Some(_) => Err(Error::new(ErrorCode::TooLarge, format!("disappearAfterMs is over the limit of {LIFETIME_MS}"))),
+        Some(_) => Err(Error::new(ErrorCode::TooLarge, format!("{name} is over the limit of {LIFETIME_MS}"))),
     }
 }
 
+const ONLY_CHANNELS: &str = "asAdmin works only in a channel";
+
+/// Whether a message with this id, which follows from an idempotency key, has been sent before.
+fn is_repeat(account: &Account, conversation: &str, id: &Id, text: &str) -> Result<bool> {
+    match sql::find(&account.store, conversation, id)? {
+        Some(first) if !first.deleted && first.body.edited_at.is_none() && first.body.text != text => {
+            Err(Error::new(ErrorCode::AlreadyExists, "idempotencyKey was used for another text in this conversation"))
+        }
+        first => Ok(first.is_some()),
+    }
+}
+
+fn find_reply_target(account: &Account, conversation: &str, id: Option<String>) -> Result<Option<Id>> {
+    id.map(|id| Ok(find_message(account, conversation, &id, "replyTo")?.body.id)).transpose()
+}
+
+fn send_shared(account: &mut Account, topic: &Topic, params: SendParams) -> Result<Queued> {
+    let SendParams { text, reply_to, subchannel, idempotency_key, disappear_after_ms, as_admin, .. } = params;
+    if as_admin && topic.kind != Kind::Channel {
+        return Err(Error::invalid(ONLY_CHANNELS));
+    }
+    let voice = route::voice(account, topic, if as_admin { Role::Admin } else { Role::Member })?;
+    let reply_to = find_reply_target(account, &topic.conversation, reply_to)?;
+    let act = Act::Text { text: text.clone(), reply_to, subchannel: subchannel.unwrap_or(0) };
+    let lifetime_ms = disappear_after_ms.or(route::timer(account, topic)?);
+    let mut saying = Saying { lifetime_ms, ..Saying::new(act, account.now.unix_ms) };
+    if let Some(key) = &idempotency_key {
+        saying.nonce = keyed_id(account, &topic.conversation, key)?;
+        let id = saying.id(&topic.conversation, &voice.sender);
+        if is_repeat(account, &topic.conversation, &id, &text)? {
+            return Ok(Queued { id: hex::encode(*id) });
+        }
+    }
+    shared::say(account, topic, voice, saying)
+}
+
 pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> {
-    let SendParams { conversation, text, reply_to, subchannel, idempotency_key, disappear_after_ms } = params;
-    Error::check_size("text", text.len(), TEXT_BYTES)?;
-    let lifetime_ms = check_lifetime(disappear_after_ms)?;
-    let (address, conversation) = parse_conversation(&conversation)?;
+    Error::check_size("text", params.text.len(), TEXT_BYTES)?;
+    let lifetime_ms = check_lifetime("disappearAfterMs", params.disappear_after_ms)?;
+    if let Some(topic) = shared::topic(account, &params.conversation)? {
+        return send_shared(account, &topic, params);
+    }
+    let SendParams { conversation, text, reply_to, subchannel, idempotency_key, as_admin, .. } = params;
+    if as_admin {
+        return Err(Error::invalid(ONLY_CHANNELS));
+    }
+    let (address, _) = parse_contact(&conversation).map_err(|failure| failure.at("conversation"))?;
+    let conversation = address.to_string();
     let id = match &idempotency_key {
         Some(key) => keyed_id(account, &conversation, key)?,
         None => new_id(),
     };
     let queued = Queued { id: hex::encode(&id[..]) };
-    if idempotency_key.is_some()
-        && let Some(first) = sql::find(&account.store, &conversation, &id)?
-    {
-        let reused =
-            || Error::new(ErrorCode::AlreadyExists, "idempotencyKey was used for another text in this conversation");
-        return if first.deleted || first.body.edited_at.is_some() || first.body.text == text {
-            Ok(queued)
-        } else {
-            Err(reused())
-        };
+    if idempotency_key.is_some() && is_repeat(account, &conversation, &id, &text)? {
+        return Ok(queued);
     }
     let peer = account.unblocked(&address)?;
     if lifetime_ms.is_some() {
@@ -90,10 +133,7 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
     } else {
         subchannel.unwrap_or(0)
     };
-    let reply_to = reply_to
-        .map(|id| find_message(account, &conversation, &id, "replyTo"))
-        .transpose()?
-        .map(|message| message.body.id);
+    let reply_to = find_reply_target(account, &conversation, reply_to)?;
 
     let (sent_at, sender) = (account.now.unix_ms, account.keys.address.to_string());
     let item = Item {
@@ -137,9 +177,13 @@ pub(crate) fn list(account: &mut Account, params: ListMessagesParams) -> Result<
         (Some(after), before, None) => Page::From { after, before: before.unwrap_or(END) },
         (None, before, None) => Page::Before(before.unwrap_or(END)),
     };
+    if params.custom && params.conversation.is_none() {
+        return Err(Error::invalid("custom needs a conversation"));
+    }
+    let place = |row| sql::place(row, params.custom);
     let messages = match params.conversation.map(|text| find_conversation(account, &text)).transpose()? {
         Some((_, None)) => Vec::new(),
-        found => sql::page(&account.store, found.and_then(|(_, row)| row), &page, limit)?,
+        found => sql::page(&account.store, found.and_then(|(_, row)| row).map(place), &page, limit)?,
     };
     Ok(Messages { messages })
 }
@@ -147,6 +191,7 @@ pub(crate) fn list(account: &mut Account, params: ListMessagesParams) -> Result<
 pub(crate) fn mark_read(account: &mut Account, params: MarkReadParams) -> Result<()> {
     let (address, Some(row)) = find_conversation(account, &params.conversation)? else { return Ok(()) };
     let marked = sql::mark_read(&account.store, row, false, 0..=params.up_to.unwrap_or(END).min(END))?;
+    let Some(address) = address else { return Ok(()) };
     let hides_reading = account.settings.hides_reading;
     let peer = account.find_peer(&address)?.filter(|peer| peer.standing == Standing::Approved && !peer.is_room());
     match (peer.filter(|_| !hides_reading).map(Peer::is_ixian), marked.first().zip(marked.last())) {

@@ -50,7 +50,7 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
             // Ixian keeps no order.
             code::DELETE | code::REACTION if is_ixian && item.data.len() <= NAME_BYTES => {
                 let kind = if item.code == code::DELETE { early::Kind::Deletion } else { early::Kind::Reaction };
-                early::hold(&account.store, with, kind, &id[..], &(author, item))?;
+                early::hold(&account.store, with.as_bytes(), kind, &id[..], &(author, item))?;
             }
             _ => return Err(Error::invalid("the message that it names is not here")),
         }
@@ -63,7 +63,7 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
         // A room's bot speaks for its admins.
         (code::DELETE, _) if is_authors || (author == with && account.peer(with)?.is_room()) => wipe(account, message),
         (_, _) if message.deleted => Ok(()),
-        (code::REACTION, Some(emoji)) if set_reaction(&mut message, author, emoji) => {
+        (code::REACTION, Some(emoji)) if set_reaction(&mut message, author.to_string(), emoji) => {
             update(account, message).map(drop)
         }
         (code::EDIT, _) if is_authors && rest.len() <= TEXT_BYTES => {
@@ -98,8 +98,8 @@ fn reaction(text: &[u8], is_ixian: bool) -> Option<&str> {
 }
 
 /// Each sender has one. Returns whether that changes anything.
-pub(super) fn set_reaction(message: &mut Stored, sender: &Address, emoji: &str) -> bool {
-    let (reactions, sender) = (&mut message.body.reactions, sender.to_string());
+pub(super) fn set_reaction(message: &mut Stored, sender: String, emoji: &str) -> bool {
+    let reactions = &mut message.body.reactions;
     let present = reactions.iter().find(|(from, _)| *from == sender).map(|(_, emoji)| emoji.as_str());
     if present.unwrap_or_default() == emoji || (present.is_none() && reactions.len() >= REACTIONS) {
         return false;
@@ -128,7 +128,7 @@ fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &
     let Some(stored) = sql::insert(&account.store, body, is_own, MessageStatus::Delivered)? else { return Ok(()) };
     account.follower.count_received();
     let held: Vec<(Address, Item)> =
-        if is_ixian { early::take(&account.store, with, &item.id[..])? } else { Vec::new() };
+        if is_ixian { early::take(&account.store, with.as_bytes(), &item.id[..])? } else { Vec::new() };
     // The app first hears of it as it stands after them, so that no notification shows a deleted text.
     let events = account.events.len();
     held.iter().try_for_each(|(author, item)| skip_invalid(receive(account, with, author, item)))?;
@@ -185,7 +185,9 @@ pub(super) fn update(account: &mut Account, mut message: Stored) -> Result<Messa
 /// Keeps the row, without its text and reactions.
 pub(super) fn wipe(account: &mut Account, mut message: Stored) -> Result<()> {
     if !std::mem::replace(&mut message.deleted, true) {
-        (message.body.text, message.body.reactions) = Default::default();
+        let body = &mut message.body;
+        (body.text, body.reactions, body.invitation, body.pinned) = Default::default();
+        body.custom.iter_mut().for_each(|(_, data)| *data = Default::default());
         sql::uncount(&account.store, &message)?;
         update(account, message)?;
         account.scrub_now();
@@ -202,12 +204,12 @@ pub(in crate::client) fn expire(account: &mut Account) -> Result<Option<u64>> {
 }
 
 fn status_event(conversation: &str, id: &Id, status: MessageStatus) -> Event {
-    Event::MessageStatus { conversation: conversation.to_owned(), id: hex::encode(&id[..]), status }
+    Event::MessageStatus { conversation: conversation.to_owned(), id: hex::encode(&id[..]), status, position: None }
 }
 
 pub(in crate::client) fn advance(
     account: &mut Account,
-    recipient: &Address,
+    recipient: &impl ToString,
     progress: Progress,
     tracked: &[Tracked],
 ) -> Result<()> {
@@ -227,7 +229,7 @@ pub(in crate::client) fn advance(
 }
 
 /// Deletes a whole conversation, and returns whether there was one.
-pub(in crate::client) fn erase(account: &mut Account, address: &Address) -> Result<bool> {
-    let conversation = sql::find_conversation(&account.store, &address.to_string())?;
+pub(in crate::client) fn erase(account: &mut Account, conversation: &impl ToString) -> Result<bool> {
+    let conversation = sql::find_conversation(&account.store, &conversation.to_string())?;
     conversation.map(|row| sql::delete_conversation(&account.store, row)).transpose().map(|deleted| deleted.is_some())
 }

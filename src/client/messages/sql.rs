@@ -5,11 +5,19 @@ use std::ops::RangeInclusive;
 use rusqlite::Row;
 use serde::{Deserialize, Serialize};
 
-use super::{Conversation, Message, MessageKind, MessageStatus, Reaction};
+use super::{ChannelInvitation, Conversation, Message, MessageKind, MessageStatus, Reaction};
 use crate::{
     error::{Error, Result},
+    record::Bytes,
     store::{Column, Counter, Store, Tag},
-    wire::{pack::is_default, peer::Id},
+    wire::{
+        pack::is_default,
+        peer::Id,
+        xx::{
+            channel::is_channel_id,
+            identity::{ChannelIdentity, parse_identity},
+        },
+    },
 };
 
 const BODY: Column = Column("messages.body");
@@ -47,6 +55,18 @@ pub(super) struct Body {
     pub reported: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub refused: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub position: Option<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub nickname: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub pinned: bool,
+    /// A share URL and its password.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub invitation: Option<(String, String)>,
+    /// A type and its bytes.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub custom: Option<(u16, Bytes)>,
 }
 
 pub(super) struct Stored {
@@ -73,15 +93,27 @@ impl From<Stored> for Message {
             expires_at,
             reported,
             refused,
+            position,
+            nickname,
+            pinned,
+            invitation,
+            custom,
         } = body;
-        let (id, reply_to, kind) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)), MessageKind::Text);
+        let (id, reply_to) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)));
+        let kind = match (&invitation, &custom) {
+            (Some(_), _) => MessageKind::Invitation,
+            (_, Some(_)) => MessageKind::Custom,
+            _ => MessageKind::Text,
+        };
+        let key = is_channel_id(&conversation).then(|| parse_identity(&sender, "").ok()).flatten();
+        let (custom_type, data) = custom.unzip();
         Self {
             id,
             conversation,
             kind,
             sequence,
             revision,
-            position: None,
+            position,
             sender,
             outgoing,
             text,
@@ -96,6 +128,12 @@ impl From<Stored> for Message {
             expires_at,
             reported,
             refused,
+            author: key.as_ref().map(ChannelIdentity::of),
+            nickname,
+            pinned,
+            invitation: invitation.map(|(link, password)| ChannelInvitation { link, password }),
+            custom_type,
+            data,
         }
     }
 }
@@ -128,6 +166,11 @@ pub(super) fn find(store: &Store, conversation: &str, id: &Id) -> Result<Option<
     store.first(select!("WHERE tag = ?"), [message_tag(store, conversation, id)], |row| read(store, row))
 }
 
+/// What the column `conversation` holds for a conversation's timeline, or for its custom messages.
+pub(super) fn place(conversation: u64, is_custom: bool) -> i64 {
+    if is_custom { -conversation.cast_signed() } else { conversation.cast_signed() }
+}
+
 /// Gives `None` if the conversation has a message with that id already.
 pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageStatus) -> Result<Option<Stored>> {
     let conversation = match find_conversation(store, &body.conversation)? {
@@ -142,15 +185,16 @@ pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageS
     let (sequence, revision) = (store.next(Counter::Sequence), store.next(Counter::Revision));
     let (tag, sealed) = (message_tag(store, &body.conversation, &body.id), store.keys.seal(BODY, sequence, &body)?);
     let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT (tag) DO NOTHING";
-    if store.execute(sql, (sequence, conversation, tag, revision, outgoing, status as u8, body.expires_at, sealed))?
-        == 0
-    {
+    let place = place(conversation, body.custom.is_some());
+    if store.execute(sql, (sequence, place, tag, revision, outgoing, status as u8, body.expires_at, sealed))? == 0 {
         return Ok(None);
     }
-    store.execute(
-        "UPDATE conversations SET last_sequence = ?, unread = unread + ? WHERE id = ?",
-        (sequence, !outgoing, conversation),
-    )?;
+    if body.custom.is_none() {
+        store.execute(
+            "UPDATE conversations SET last_sequence = ?, unread = unread + ? WHERE id = ?",
+            (sequence, !outgoing, conversation),
+        )?;
+    }
     Ok(Some(Stored { sequence, revision, outgoing, status, deleted: false, body }))
 }
 
@@ -221,7 +265,7 @@ pub(super) fn next_expiry(store: &Store) -> Result<Option<u64>> {
 
 /// A deleted message is not unread.
 pub(super) fn uncount(store: &Store, message: &Stored) -> Result<()> {
-    if !message.outgoing && message.status != MessageStatus::Read {
+    if !message.outgoing && message.status != MessageStatus::Read && message.body.custom.is_none() {
         store.execute(
             "UPDATE conversations SET unread = unread - 1 WHERE tag = ?",
             [conversation_tag(store, &message.body.conversation)],
@@ -231,7 +275,7 @@ pub(super) fn uncount(store: &Store, message: &Stored) -> Result<()> {
 }
 
 pub(super) fn delete_conversation(store: &Store, conversation: u64) -> Result<()> {
-    store.execute("DELETE FROM messages WHERE conversation = ?", [conversation])?;
+    store.execute("DELETE FROM messages WHERE conversation IN (?1, -?1)", [conversation])?;
     store.execute("DELETE FROM conversations WHERE id = ?", [conversation]).map(drop)
 }
 
@@ -246,22 +290,29 @@ pub(super) enum Page {
     ChangedAfter(u64),
 }
 
-pub(super) fn page(store: &Store, conversation: Option<u64>, page: &Page, limit: u32) -> Result<Vec<Message>> {
+/// `conversation` is a `place`.
+pub(super) fn page(store: &Store, conversation: Option<i64>, page: &Page, limit: u32) -> Result<Vec<Message>> {
     let (sql, low, high) = match (page, conversation) {
         (&Page::From { after, before }, Some(_)) => (
             select!("WHERE conversation = ?1 AND sequence > ?2 AND sequence < ?3 ORDER BY sequence LIMIT ?4"),
             after,
             before,
         ),
-        (&Page::From { after, before }, None) => {
-            (select!("WHERE sequence > ?2 AND sequence < ?3 ORDER BY sequence LIMIT ?4"), after, before)
-        }
+        (&Page::From { after, before }, None) => (
+            select!("WHERE +conversation > 0 AND sequence > ?2 AND sequence < ?3 ORDER BY sequence LIMIT ?4"),
+            after,
+            before,
+        ),
         (&Page::Before(before), Some(_)) => {
             (select!("WHERE conversation = ?1 AND sequence < ?3 ORDER BY sequence DESC LIMIT ?4"), 0, before)
         }
-        (&Page::Before(before), None) => (select!("WHERE sequence < ?3 ORDER BY sequence DESC LIMIT ?4"), 0, before),
+        (&Page::Before(before), None) => {
+            (select!("WHERE +conversation > 0 AND sequence < ?3 ORDER BY sequence DESC LIMIT ?4"), 0, before)
+        }
         (&Page::ChangedAfter(revision), _) => (
-            select!("WHERE revision > ?2 AND (?1 IS NULL OR conversation = ?1) ORDER BY revision LIMIT ?4"),
+            select!(
+                "WHERE revision > ?2 AND iif(?1 IS NULL, conversation > 0, conversation = ?1) ORDER BY revision LIMIT ?4"
+            ),
             revision,
             0,
         ),
@@ -275,7 +326,8 @@ pub(super) fn page(store: &Store, conversation: Option<u64>, page: &Page, limit:
 }
 
 pub(super) fn conversations(store: &Store, before: u64, limit: u32) -> Result<Vec<Conversation>> {
-    let sql = "SELECT id, name, unread, last_sequence FROM conversations WHERE last_sequence < ? ORDER BY last_sequence DESC LIMIT ?";
+    let sql = "SELECT id, name, unread, last_sequence FROM conversations
+               WHERE last_sequence > 0 AND last_sequence < ? ORDER BY last_sequence DESC LIMIT ?";
     store.all(sql, (before.min(END), limit), |row| {
         let last = select!("WHERE conversation = ? AND NOT deleted ORDER BY sequence DESC LIMIT 1");
         let last_message = store.first(last, [row.get::<_, u64>(0)?], |row| read(store, row))?.map(Message::from);

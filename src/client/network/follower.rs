@@ -10,6 +10,8 @@ use tokio::sync::oneshot;
 
 use super::{
     Fetched, NetworkState, NetworkStatus, RelayStatus,
+    cards::Cards,
+    lanes::Lanes,
     relays::{LinkState, RelayLink},
     resending::Resend,
 };
@@ -23,18 +25,19 @@ use crate::{
     },
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
+    limits::SIGNAL_BYTES,
     net::{
         backoff::Backoff,
         link::{Dial, Pass, Timing},
     },
-    wire::link::{ClientFrame, url::RelayUrl},
+    wire::link::{ClientFrame, topic::TopicKey, url::RelayUrl},
 };
 
 /// How long a link to a contact's relay outlasts its last use.
 const IDLE_LINK: Duration = Duration::from_secs(60);
 /// After a rollback, so that a full disk is not tried in a tight loop.
 const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
-const AFTER_REFUSAL: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(60));
+pub(super) const AFTER_REFUSAL: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(60));
 
 /// Never reused, so that events from a link that was closed are recognised.
 pub(crate) type LinkId = u64;
@@ -47,11 +50,15 @@ pub(crate) enum Command {
 }
 
 /// What has failed in a way that trying again will not cure.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Culprit {
     Contact(Address),
     /// By its digest.
     Envelope([u8; 16]),
+    /// By its row.
+    Topic(u64),
+    /// The account's own key packages.
+    Card,
 }
 
 /// The sending to one contact that has something to send or to wait for.
@@ -122,9 +129,11 @@ pub(crate) struct Follower {
     /// The account's own come first, and home is the first of those.
     pub(super) relays: Vec<RelayLink>,
     pub(super) flows: BTreeMap<Address, Flow>,
+    pub(in crate::client) lanes: Lanes,
+    pub(in crate::client) cards: Cards,
     /// Contacts to look at before this transaction ends.
     pub(super) attention: BTreeSet<Address>,
-    /// When to read from the store which contacts are busy.
+    /// When to read from the store which contacts and topics are busy.
     pub(super) reload_at: Option<Duration>,
     pub(super) commands: Vec<Command>,
     /// Live frames that leave once their links have been dialled.
@@ -134,7 +143,7 @@ pub(crate) struct Follower {
     pub(super) alarms: Vec<Event>,
     waiters: Vec<Waiter>,
     received: u64,
-    last_id: u64,
+    pub(super) last_id: u64,
     reported: (bool, Option<Error>),
 }
 
@@ -205,6 +214,12 @@ impl Follower {
         is_usable
     }
 
+    /// Sends what a topic's other readers get now or never.
+    pub fn signal(&mut self, link: LinkId, key: TopicKey, bytes: Vec<u8>) {
+        debug_assert!(bytes.len() <= SIGNAL_BYTES);
+        self.commands.push(Command::Send(link, ClientFrame::Signal { key, bytes: bytes.into() }));
+    }
+
     /// The links that are up.
     pub fn links(&self) -> impl Iterator<Item = (&RelayUrl, LinkId)> + Clone {
         self.relays.iter().filter_map(|relay| Some((&relay.url, relay.up()?.0)))
@@ -265,6 +280,7 @@ impl Follower {
     pub(super) fn restart(&mut self) {
         self.relays.iter_mut().for_each(|relay| relay.reset(&mut self.commands));
         self.relays.retain(|relay| relay.followed);
+        self.forget_topics();
         self.forget_flows(Duration::ZERO);
     }
 
@@ -274,7 +290,13 @@ impl Follower {
         if self.is_running() {
             self.relays.iter_mut().for_each(|relay| relay.fail(failure.clone(), now.steady, &mut self.commands));
         }
+        self.forget_topics();
         self.forget_flows(now.steady + RECOVERY_PAUSE);
+    }
+
+    fn forget_topics(&mut self) {
+        self.lanes.clear(&mut self.commands);
+        self.cards = Cards::default();
     }
 
     fn forget_flows(&mut self, reload_at: Duration) {
@@ -323,7 +345,7 @@ impl Follower {
                 }
                 relay.last_needed = now;
             }
-            if matches!(relay.state, LinkState::Down { dial_at } if dial_at <= now) {
+            if relay.dial_at().is_some_and(|at| at <= now) {
                 *last_id += 1;
                 relay.state = LinkState::Dialling(*last_id);
                 let login = (relay.followed || relay.url.is_ixian()).then(|| keys.credentials(&relay.url));
@@ -341,11 +363,10 @@ impl Follower {
         if !self.is_running() {
             return waiters;
         }
-        let links = self.relays.iter().flat_map(|relay| {
-            let dial_at = if let LinkState::Down { dial_at } = relay.state { Some(dial_at) } else { None };
-            dial_at.into_iter().chain((!relay.followed).then_some(relay.last_needed + IDLE_LINK))
-        });
-        links.chain(self.flows.values().filter_map(|flow| flow.wake_at)).chain(self.reload_at).chain(waiters).min()
+        let idle_at = |relay: &RelayLink| (!relay.followed).then_some(relay.last_needed + IDLE_LINK);
+        let links = self.relays.iter().flat_map(|relay| [relay.dial_at(), idle_at(relay)]);
+        let flows = self.flows.values().map(|flow| flow.wake_at);
+        links.chain(flows).chain([self.lanes.deadline(), self.reload_at, waiters]).flatten().min()
     }
 
     /// The waiter's answer, once it has one.
@@ -355,16 +376,14 @@ impl Follower {
             Goal::Ready => (self.health().0, true),
             Goal::Fetch => {
                 let fetched = self.own_relays().all(|relay| relay.caught_up || relay.error.is_some());
-                (
-                    self.is_caught_up(),
-                    fetched && self.reload_at.is_none() && sending().all(|flow| flow.obstacle.is_some()),
-                )
+                let sent = sending().all(|flow| flow.obstacle.is_some());
+                (self.is_caught_up(), fetched && sent && self.reload_at.is_none() && self.lanes.is_settled())
             }
         };
         match (reached, now >= waiter.deadline) {
             (true, late) if settled || late => Some(Ok(Fetched {
                 received: self.received - waiter.received_before,
-                unsent: sending().next().is_some(),
+                unsent: sending().next().is_some() || self.lanes.has_unsent(),
             })),
             (false, true) => Some(Err(Error::new(ErrorCode::Timeout, self.explain_delay()))),
             _ => None,

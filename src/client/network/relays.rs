@@ -46,6 +46,10 @@ impl RelayLink {
         }
     }
 
+    pub fn dial_at(&self) -> Option<Duration> {
+        if let LinkState::Down { dial_at } = self.state { Some(dial_at) } else { None }
+    }
+
     pub fn up(&self) -> Option<(LinkId, Generation)> {
         match self.state {
             LinkState::Up { id, welcome, .. } => Some((id, welcome.generation)),

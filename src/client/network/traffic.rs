@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::{
+    cards,
     follower::{Command, Culprit, Flow, LinkId},
+    lanes,
     relays::LinkState,
     resending::{self, Resend},
 };
@@ -13,7 +15,7 @@ use crate::{
         events::Event,
         rooms,
         session::{self, Origin},
-        skip_invalid,
+        skip_invalid, topics,
     },
     crypto::{address::Address, hash},
     error::{Error, ErrorCode, Result},
@@ -28,7 +30,12 @@ const POSITION: &[u8] = b"position";
 pub(in crate::client) const ANSWER_DELAY: Duration = Duration::from_millis(10);
 
 pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkEvent) -> Result<()> {
+    if account.follower.lanes.owns(id) {
+        return lanes::on_link(account, id, event);
+    }
     let (follower, now) = (&mut account.follower, account.now.steady);
+    let (is_home, is_up) =
+        (follower.relays.first().and_then(|home| home.id()) == Some(id), matches!(event, LinkEvent::Up(_)));
     let Some(relay) = follower.relays.iter_mut().find(|relay| relay.id() == Some(id)) else { return Ok(()) };
     let (url, followed) = (relay.url.clone(), relay.followed);
     match (event, relay.up()) {
@@ -38,7 +45,13 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
         }
         (LinkEvent::Receipt(receipt), _) if url.is_push() => return resending::on_push_receipt(account, &receipt),
         (LinkEvent::Receipt(receipt), Some((_, generation))) => return on_receipt(account, &url, generation, &receipt),
-        (LinkEvent::Mail(_) | LinkEvent::Receipt(_), _) => return Ok(()),
+        (LinkEvent::Stock(stock), _) if is_home => return cards::on_stock(account, id, &stock),
+        (LinkEvent::Card(card), _) => {
+            cards::on_card(account, id, card);
+            return Ok(());
+        }
+        (LinkEvent::Mail(_) | LinkEvent::Receipt(_) | LinkEvent::Stock(_), _) => return Ok(()),
+        (LinkEvent::Page(_) | LinkEvent::Appended(_) | LinkEvent::Signal { .. }, _) => return Ok(()),
         (LinkEvent::Live { envelope, direct }, _) => {
             return on_envelope(account, &envelope, &Origin { relay: Some(url), pushed: false, direct });
         }
@@ -72,12 +85,13 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
         }
         follower.attention.insert(*address);
     }
+    cards::on_link_change(account, id, is_home, is_up);
     Ok(())
 }
 
-/// Runs work on a contact or an envelope. If that fails for good, the culprit is left alone while the
+/// Runs work on a contact, an envelope or a topic. If that fails for good, the culprit is left alone while the
 /// client stays open, so that it holds up nothing else.
-fn isolated(
+pub(super) fn isolated(
     account: &mut Account,
     culprit: impl Fn() -> Culprit,
     work: impl FnOnce(&mut Account) -> Result<()>,
@@ -88,7 +102,7 @@ fn isolated(
     let before = account.writes();
     match account.attempt(work) {
         Err(failure) if !failure.retryable => {
-            tracing::error!("setting aside an envelope or a contact: {failure}");
+            tracing::error!("setting aside an envelope, a contact or a topic: {failure}");
             if let Culprit::Contact(address) = culprit() {
                 let error = failure.clone().at("nothing can leave until the contact is removed and added again");
                 account.follower.alarms.push(Event::ContactUnreachable { address: address.to_string(), error });
@@ -160,14 +174,17 @@ fn on_receipt(account: &mut Account, url: &RelayUrl, generation: Generation, rec
     })
 }
 
-fn explain(refusal: Option<Refusal>) -> Error {
+pub(super) fn explain(refusal: Option<Refusal>) -> Error {
     match refusal {
         Some(Refusal::MailboxFull) => {
             Error::new(ErrorCode::RateLimited, "the contact's mailbox is full until it fetches its mail")
         }
         Some(Refusal::RelayFull) => Error::new(ErrorCode::RateLimited, "the relay's store is full"),
         Some(Refusal::TooLarge) => Error::new(ErrorCode::TooLarge, "the envelope is larger than the relay takes"),
-        Some(Refusal::Held | Refusal::Unavailable | Refusal::TopicFull | Refusal::Behind) | None => {
+        Some(Refusal::TopicFull) => {
+            Error::new(ErrorCode::RateLimited, "the conversation's log is full until its oldest entries expire")
+        }
+        Some(Refusal::Held | Refusal::Unavailable | Refusal::Behind) | None => {
             Error::network("the relay cannot store mail at the moment")
         }
     }
@@ -197,14 +214,19 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
         follower.commands.extend(links.map(|(id, _)| Command::Send(id, ClientFrame::Revoke(revoked.clone()))));
     }
 
+    if follower.reload_at.take_if(|at| *at <= now).is_some() {
+        follower.attention.extend(session::busy_peers(&account.store)?);
+        topics::active(&account.store)?.into_iter().for_each(|row| follower.lanes.attend(row, false));
+    }
+    cards::tend(account)?;
+    lanes::tend(account)?;
+
+    let follower = &mut account.follower;
     let mut addresses = std::mem::take(&mut follower.attention);
     addresses.extend(account.sessions.changed());
     addresses.extend(
         follower.flows.iter().filter(|(_, flow)| flow.wake_at.is_some_and(|at| at <= now)).map(|(address, _)| address),
     );
-    if follower.reload_at.take_if(|at| *at <= now).is_some() {
-        addresses.extend(session::busy_peers(&account.store)?);
-    }
     for address in addresses {
         let flow = account.follower.flows.remove(&address);
         isolated(account, || Culprit::Contact(address), |account| tend_peer(account, address, flow))?;

@@ -186,7 +186,7 @@ fn learn_key(account: &mut Account, room: &Address, public_key: &[u8]) -> Result
     }
     let Some(member) = sql::add_member(&account.store, room, address, public_key)? else { return Ok(None) };
     account.events.push(Event::RoomMemberUpdated { room: room.to_string(), member: member.clone().into() });
-    for held in early::take::<Bytes>(&account.store, room, address.as_bytes())? {
+    for held in early::take::<Bytes>(&account.store, room.as_bytes(), address.as_bytes())? {
         skip_invalid(StreamMessage::decode(&held).and_then(|held| from_member(account, room, &held)))?;
     }
     Ok(Some(member))
@@ -203,7 +203,13 @@ fn from_member(account: &mut Account, room: &Address, envelope: &StreamMessage) 
         if envelope.data.len() > TEXT_BYTES + NAME_BYTES {
             return Err(Error::invalid("it is too long to wait for its author's key"));
         }
-        early::hold(&account.store, room, early::Kind::Post, author.as_bytes(), &Bytes::from(envelope.encode()))?;
+        early::hold(
+            &account.store,
+            room.as_bytes(),
+            early::Kind::Post,
+            author.as_bytes(),
+            &Bytes::from(envelope.encode()),
+        )?;
         return ask(account, room, code::GET_KEY, &author.with_checksum(), 0);
     };
     check_signed(room, envelope, &member.public_key)?;

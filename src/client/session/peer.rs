@@ -74,7 +74,7 @@ pub(crate) struct Peer {
     pub searching: bool,
     pub(super) dialect: Dialect,
     pub(super) public_key: Option<Bytes>,
-    pub(super) token: Option<Token>,
+    pub token: Option<Token>,
     pub(super) ticket: Option<Bytes>,
 
     pub(super) request: Option<OwnRequest>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Cancellation, CoreError, exported};
 use crate::{
     api::{
-        handles::{self, ClientHandle, ListenerHandle, RelayHandle, Track},
+        handles::{self, CipherHandle, ClientHandle, ListenerHandle, RelayHandle, Track},
         table::operations,
     },
     *,
@@ -25,6 +25,16 @@ pub struct Relay(RelayHandle);
 #[derive(uniffi::Object)]
 pub struct Listener(ListenerHandle);
 
+/// Encrypts the rows of an app's own database. Its key is wiped when it is closed, or when the last reference goes.
+#[derive(uniffi::Object)]
+pub struct Cipher(CipherHandle);
+
+impl Drop for Cipher {
+    fn drop(&mut self) {
+        handles::forget(self.0.handle);
+    }
+}
+
 impl Drop for Client {
     fn drop(&mut self) {
         handles::forget(self.0.handle);
@@ -39,6 +49,14 @@ impl Drop for Relay {
 
 #[uniffi::export]
 impl Client {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+}
+
+#[uniffi::export]
+impl Cipher {
     /// Its handle. UniFFI has taken that name in Swift.
     pub fn number(&self) -> u64 {
         self.0.handle
@@ -76,7 +94,8 @@ macro_rules! exports {
         library { $($(#[doc = $library_doc:literal])+ $_1:literal $function:ident($($library_params:ident)?) -> $library_result:ty = $_2:ident $_3:path;)* }
         openers { $($(#[doc = $opener_doc:literal])+ $_4:literal $opener:ident($opener_params:ident) -> $object:ident = $_5:ident $_6:path;)* }
         client { $($(#[doc = $client_doc:literal])+ $_7:literal $method:ident($($client_params:ident)?) -> $client_result:ty = $_8:ident $_9:path;)* }
-        listeners { $($(#[doc = $listen_doc:literal])+ $_10:literal $listen:ident($listen_params:ident) -> $listener:ident = $_11:ident $_12:path;)* }
+        children { $($(#[doc = $open_doc:literal])+ $_10:literal $open:ident($open_params:ident) -> $child:ident = $_11:ident $_12:path;)* }
+        cipher { $($(#[doc = $cipher_doc:literal])+ $_13:literal $cipher:ident($cipher_params:ident) -> $cipher_result:ty = $_14:ident $_15:path;)* }
     ) => {
         $(
             $(#[doc = $library_doc])+
@@ -101,11 +120,19 @@ macro_rules! exports {
                 exported(cancellation, open.client.$method($(std::convert::identity::<$client_params>(params))?)).await
             }
         )* $(
-            $(#[doc = $listen_doc])+
+            $(#[doc = $open_doc])+
             #[uniffi::method(default(cancellation = None))]
-            pub async fn $listen(&self, params: $listen_params, cancellation: Option<Arc<Cancellation>>) -> Result<$listener, CoreError> {
+            pub async fn $open(&self, params: $open_params, cancellation: Option<Arc<Cancellation>>) -> Result<$child, CoreError> {
                 let open = handles::client(self.0.handle)?;
-                Ok($listener(exported(cancellation, open.client.$listen(params)).await?.track()))
+                Ok($child(exported(cancellation, open.client.$open(params)).await?.track()))
+            }
+        )*}
+        #[uniffi::export]
+        impl Cipher {$(
+            $(#[doc = $cipher_doc])+
+            #[uniffi::method(default(cancellation = None))]
+            pub async fn $cipher(&self, params: $cipher_params, cancellation: Option<Arc<Cancellation>>) -> Result<$cipher_result, CoreError> {
+                exported(cancellation, handles::cipher(self.0.handle)?.$cipher(params)).await
             }
         )*}
     };

@@ -16,7 +16,8 @@ CREATE TABLE counters (
 ) STRICT;
 INSERT INTO counters VALUES (1, 0, 0, 0);
 
--- Single values: the identity, the settings, the position on each relay, avatars and rooms.
+-- Single values: the identity, the settings, the position on each relay, avatars, rooms, and what a group or a
+-- channel keeps beside its topic.
 CREATE TABLE settings (
     tag BLOB PRIMARY KEY,
     value BLOB NOT NULL
@@ -73,7 +74,7 @@ CREATE TABLE conversations (
 
 CREATE TABLE messages (
     sequence INTEGER PRIMARY KEY,
-    conversation INTEGER NOT NULL,
+    conversation INTEGER NOT NULL, -- negated for a channel's custom messages, which are in no timeline
     tag BLOB NOT NULL UNIQUE,
     revision INTEGER NOT NULL,
     outgoing INTEGER NOT NULL,
@@ -124,3 +125,38 @@ CREATE TABLE room_members (
     member BLOB NOT NULL
 ) STRICT;
 CREATE INDEX room_members_by_room ON room_members (room_tag);
+
+-- A log at a relay, and how far it has been read: a channel's, a group's, or one that takes a group's welcome.
+CREATE TABLE topics (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    kind INTEGER NOT NULL,
+    follows INTEGER NOT NULL,
+    deadline INTEGER, -- when a pin or a mute ends
+    record BLOB NOT NULL
+) STRICT;
+CREATE INDEX topics_by_deadline ON topics (deadline) WHERE deadline IS NOT NULL;
+
+-- Plaintext for a topic, kept until it has been read back from there.
+CREATE TABLE posts (
+    id INTEGER PRIMARY KEY,
+    topic INTEGER NOT NULL,
+    tag BLOB NOT NULL UNIQUE,
+    post BLOB NOT NULL
+) STRICT;
+CREATE INDEX posts_by_topic ON posts (topic);
+
+-- What was said in a topic and has no row in `messages`, so that none is taken twice.
+CREATE TABLE topic_seen (
+    topic INTEGER NOT NULL,
+    tag BLOB NOT NULL,
+    PRIMARY KEY (topic, tag)
+) STRICT, WITHOUT ROWID;
+
+-- What openmls stores: for a group's topic, or with 0 for the account's key packages.
+CREATE TABLE mls (
+    topic INTEGER NOT NULL,
+    tag BLOB NOT NULL,
+    value BLOB NOT NULL,
+    PRIMARY KEY (topic, tag)
+) STRICT;

@@ -62,6 +62,8 @@ pub(crate) mod code {
     pub const TIMER: i32 = RATCHET + 4;
     /// A `u32` type, then the bytes.
     pub const PAYLOAD: i32 = RATCHET + 5;
+    /// An invitation to a group.
+    pub const GROUP_INVITATION: i32 = RATCHET + 6;
 
     /// Whether it may be lost, and so is never queued or stored.
     pub fn is_live(code: i32) -> bool {

@@ -20,7 +20,6 @@ impl std::fmt::Debug for TopicKey {
     }
 }
 
-#[cfg(feature = "relay")]
 impl TopicKey {
     pub fn id(&self) -> TopicId {
         TopicId::new(crate::crypto::hash::digest(&[b"topic", &self.0[..]]))

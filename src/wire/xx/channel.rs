@@ -2,11 +2,18 @@
 
 use std::fmt::Write as _;
 
+use serde::{Deserialize, Serialize};
+
 use super::{base64, from_base64, text};
 use crate::{
     crypto::{
+        random,
+        seal::Key,
         sized,
-        xx::{derive, hash},
+        xx::{
+            admin::{ADMIN_KEY_BYTES, AdminPublicKey},
+            derive, hash,
+        },
     },
     error::{Error, Result},
     record::{Bytes, choice},
@@ -38,7 +45,7 @@ choice! {
 }
 
 impl ChannelLevel {
-    fn word(self) -> &'static str {
+    pub(super) fn word(self) -> &'static str {
         LEVELS[self as usize].1
     }
 
@@ -52,6 +59,7 @@ impl ChannelLevel {
     }
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Definition {
     pub name: String,
     pub description: String,
@@ -89,8 +97,43 @@ fn escape(text: &str) -> String {
     text.replace('|', "__0x7c__")
 }
 
+/// Refuses what a new channel cannot have.
+pub(crate) fn check_texts(name: &str, description: &str) -> Result<()> {
+    text::check_name(name)?;
+    text::check_description(description)?;
+    match [("name", name), ("description", description)].iter().find(|(_, text)| unescape(&escape(text)) != *text) {
+        Some((what, _)) => Err(Error::invalid(format!(
+            "the {what} has a sequence like __0x41__, which a channel string cannot carry; take it out"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Whether a text is a channel's id in base64.
+pub(crate) fn is_channel_id(text: &str) -> bool {
+    text.len() == 44 && from_base64(text, "").is_ok_and(|id| id.get(32) == Some(&ID_TYPE))
+}
+
 impl Definition {
-    fn intermediary(&self) -> [u8; 32] {
+    pub fn new(name: String, description: String, level: ChannelLevel, admin: &AdminPublicKey, unix_ms: u64) -> Self {
+        Self {
+            name,
+            description,
+            level,
+            created_ns: unix_ms.cast_signed().saturating_mul(1_000_000),
+            salt: random::<32>().into(),
+            admin_key_hash: admin.hash().into(),
+            admin_key_bytes: ADMIN_KEY_BYTES as i64,
+            sub_payloads: 1,
+            secret: random::<32>().into(),
+        }
+    }
+
+    pub fn key(&self) -> Result<Key> {
+        derive(&self.secret, &self.intermediary(), INFO)
+    }
+
+    pub(super) fn intermediary(&self) -> [u8; 32] {
         let Self { name, description, level, created_ns, salt, admin_key_hash, secret, .. } = self;
         let (level, created, secret) = ([*level as u8], created_ns.to_le_bytes(), hash(&[secret]));
         hash(&[name.as_bytes(), description.as_bytes(), &level, &created, admin_key_hash, &secret, salt])

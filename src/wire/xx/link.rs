@@ -2,14 +2,25 @@
 
 use std::collections::BTreeMap;
 
+use zeroize::Zeroizing;
+
 use super::{
+    base64,
     channel::{ChannelLevel, Definition, number},
     from_base64,
+    identity::words,
 };
 use crate::{
-    crypto::{seal::Key, xx::hash},
+    crypto::{random, seal::Key, xx::hash},
     error::{Error, ErrorCode, Result},
+    wire::link::url::RelayUrl,
 };
+
+/// Our own key of the query, which xx ignores.
+const RELAY: &str = "r";
+/// All the keys that a reader looks at.
+const KEYS: [&str; 13] = ["0Name", "1Description", "2Level", "3Created", "d", "e", "k", "l", "m", "p", RELAY, "s", "v"];
+const PASSWORD_WORDS: usize = 8;
 
 /// A share URL that has not been opened.
 pub(crate) struct Link {
@@ -18,7 +29,7 @@ pub(crate) struct Link {
 }
 
 /// The key until June 2023, and the one since. The version in the URL does not tell them apart.
-fn password_keys(password: &str) -> [Key; 2] {
+pub(super) fn password_keys(password: &str) -> [Key; 2] {
     let first = hash(&[password.as_bytes()]);
     [Key(first), Key(hash(&[&first]))]
 }
@@ -53,13 +64,24 @@ impl Link {
         self.query.get(key).map(String::as_str).ok_or_else(missing)
     }
 
+    pub fn relay(&self) -> Result<Option<RelayUrl>> {
+        self.query
+            .get(RELAY)
+            .map(|url| RelayUrl::parse(url).map_err(|failure| failure.at("the URL's relay")))
+            .transpose()
+    }
+
+    pub fn max_uses(&self) -> Result<i64> {
+        number(self.get("m")?, "the limit of uses")
+    }
+
     fn clear_part(&self) -> Result<(String, String, i64)> {
         let description = self.get("1Description").unwrap_or_default();
         Ok((self.get("0Name")?.into(), description.into(), number(self.get("3Created")?, "the time of creation")?))
     }
 
     pub fn open(&self, password: &str) -> Result<Definition> {
-        let max_uses = number(self.get("m")?, "the limit of uses")?;
+        let max_uses = self.max_uses()?;
         if self.level == ChannelLevel::Public {
             let (name, description, created_ns) = self.clear_part()?;
             let bytes = |key, what| from_base64(self.get(key)?, what).map(Into::into);
@@ -121,4 +143,74 @@ fn read_sealed(mut rest: &[u8], clear: Option<(String, String, i64)>) -> Option<
         secret,
     };
     Some((definition, take_u16(rest)?))
+}
+
+/// The password is not stretched, so it is drawn: eight words have over 90 bits.
+pub(crate) fn new_password() -> String {
+    let words = words().concat();
+    let word = |_| words[(u64::from_le_bytes(random()) % words.len() as u64) as usize];
+    std::array::from_fn::<_, PASSWORD_WORDS, _>(word).join(" ")
+}
+
+pub(super) fn write_sealed(channel: &Definition, max_uses: u16) -> Result<Zeroizing<Vec<u8>>> {
+    let Definition { name, description, level, created_ns, salt, admin_key_hash, secret, .. } = channel;
+    let short = |number: i64| {
+        let unfit = |_| Error::invalid("the channel's key length does not fit a share URL; share its channel string");
+        u16::try_from(number).map(u16::to_le_bytes).map_err(unfit)
+    };
+    let mut bytes = Zeroizing::new(Vec::with_capacity(1024));
+    bytes.push(*level as u8);
+    if *level == ChannelLevel::Secret {
+        let lengths = [short(name.len() as i64)?, short(description.len() as i64)?];
+        bytes.extend(
+            [lengths.as_flattened(), name.as_bytes(), description.as_bytes(), &created_ns.to_le_bytes()].concat(),
+        );
+    }
+    let sizes = [short(channel.admin_key_bytes)?, short(channel.sub_payloads)?];
+    for part in [salt, admin_key_hash, sizes.as_flattened(), secret, &max_uses.to_le_bytes()] {
+        bytes.extend(part);
+    }
+    Ok(bytes)
+}
+
+/// As Go does it, which differs from browsers in two characters.
+fn escape(text: &str) -> String {
+    form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>().replace('*', "%2A").replace("%7E", "~")
+}
+
+/// A query on `host` is kept, but for the keys that a share URL has.
+pub(crate) fn write(
+    channel: &Definition,
+    host: &str,
+    max_uses: u16,
+    password: &str,
+    relay: Option<&RelayUrl>,
+) -> Result<String> {
+    let mut query: Vec<(String, String)> = form_urlencoded::parse(query_of(host).as_bytes()).into_owned().collect();
+    query.retain(|(key, _)| !KEYS.contains(&key.as_str()));
+    let mut set = |key: &str, value: String| query.push((key.into(), value));
+    if channel.level != ChannelLevel::Secret {
+        set("0Name", channel.name.clone());
+        set("1Description", channel.description.clone());
+        set("3Created", channel.created_ns.to_string());
+    }
+    if channel.level == ChannelLevel::Public {
+        set("2Level", channel.level.word().into());
+        set("e", base64(&channel.secret));
+        set("k", base64(&channel.admin_key_hash));
+        set("l", channel.admin_key_bytes.to_string());
+        set("p", channel.sub_payloads.to_string());
+        set("s", base64(&channel.salt));
+    } else {
+        let [_, key] = password_keys(password);
+        set("d", base64(&key.seal(&[], &write_sealed(channel, max_uses)?)?));
+    }
+    set("m", max_uses.to_string());
+    set("v", "1".into());
+    relay.inspect(|relay| set(RELAY, relay.to_string()));
+
+    query.sort_by(|one, other| one.0.cmp(&other.0));
+    let query: Vec<_> = query.iter().map(|(key, value)| format!("{}={}", escape(key), escape(value))).collect();
+    let (base, fragment) = host.split_at(host.find('#').unwrap_or(host.len()));
+    Ok(format!("{}?{}{fragment}", base.split('?').next().unwrap_or_default(), query.join("&")))
 }

@@ -1,8 +1,14 @@
-//! The xx network's portable formats: channel strings and share URLs.
+//! The xx network's formats: channel strings, share URLs, identities, exports and messages.
 
 pub(crate) mod channel;
+pub(crate) mod export;
+pub(crate) mod identity;
 pub(crate) mod link;
-mod text;
+pub(crate) mod message;
+pub(crate) mod packet;
+#[cfg(test)]
+mod tests;
+pub(crate) mod text;
 
 use base64::{Engine as _, engine::general_purpose::STANDARD};
 

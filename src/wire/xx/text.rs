@@ -1,4 +1,4 @@
-//! What a channel's name and description may be. xx counts code points.
+//! What a channel's name and description, a nickname and a reaction may be. xx counts code points.
 
 use std::ops::RangeInclusive;
 
@@ -32,4 +32,14 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
 
 pub(crate) fn check_description(description: &str) -> Result<()> {
     check_length("the description", description, 0..=144)
+}
+
+/// An empty one stands for none.
+pub(crate) fn check_nickname(nickname: &str) -> Result<()> {
+    if nickname.is_empty() { Ok(()) } else { check_length("the nickname", nickname, 3..=24) }
+}
+
+/// xx takes only what Unicode lists, with or without its selectors.
+pub(crate) fn is_reaction(text: &str) -> bool {
+    emojis::get(text).is_some()
 }

@@ -31,6 +31,10 @@ pub fn base64(bytes: impl AsRef<[u8]>) -> Value {
     STANDARD.encode(bytes).into()
 }
 
+pub fn unbase64(text: &Value) -> Vec<u8> {
+    STANDARD.decode(text.as_str().unwrap()).unwrap()
+}
+
 /// From the vectors' hex to the API's base64.
 pub fn from_hex(hex: &Value) -> Value {
     hex.as_str().map_or(Value::Null, |hex| base64(hex::decode(hex).unwrap()))
@@ -114,6 +118,15 @@ impl Relay {
 
     pub fn stop(&self) {
         ok(self.handle, "handle.close", json!({}));
+    }
+
+    /// Makes what the stopped relay holds in its topics too old to keep.
+    pub fn expire_all(&self) {
+        let file = files(self.dir.path()).into_iter().find(|(_, bytes)| bytes.starts_with(b"SQLite format")).unwrap().0;
+        assert!(
+            rusqlite::Connection::open(file).unwrap().execute("UPDATE topic_entries SET stored_at = 0", []).unwrap()
+                > 0
+        );
     }
 
     pub fn resume(&mut self) {
@@ -221,6 +234,20 @@ impl User {
 
     pub fn send(&self, to: &Self, text: &str) -> Value {
         self.ok("messages.send", json!({"conversation": to.address, "text": text}))["id"].take()
+    }
+
+    #[track_caller]
+    pub fn post(&self, conversation: &Value, text: &str) -> Value {
+        self.ok("messages.send", json!({"conversation": conversation, "text": text}))["id"].take()
+    }
+
+    /// The positions and ids of a conversation's messages that have one, in that order.
+    pub fn timeline(&self, conversation: &Value) -> Vec<(u64, Value)> {
+        let page = self.ok("messages.list", json!({"conversation": conversation, "limit": 1000}));
+        let placed = |message: &Value| Some((message["position"].as_u64()?, message["id"].clone()));
+        let mut timeline: Vec<_> = page["messages"].as_array().unwrap().iter().filter_map(placed).collect();
+        timeline.sort_by_key(|(position, _)| *position);
+        timeline
     }
 
     #[track_caller]

@@ -163,7 +163,7 @@ final class HushwireTests: XCTestCase {
         try await expired.value
         let id = try await pair.send("for the extension")
         _ = try await pair.ann.first {
-            $0 == .messageStatus(.init(conversation: pair.benAddress, id: id, status: .sent)) ? 1 : nil
+            $0 == .messageStatus(.init(conversation: pair.benAddress, id: id, status: .sent, position: nil)) ? 1 : nil
         }
 
         let notifier = try await Client.open(dataDir: pair.folder + "/ben", key: storeKey)

@@ -49,7 +49,8 @@ fn a_message_goes_through_each_status_once() {
     let id = world.say(ANN, BEN, "hello");
     mark_read(&mut world, None);
     mark_read(&mut world, None);
-    let event = |status| Event::MessageStatus { conversation: world.address(BEN), id: id.clone(), status };
+    let event =
+        |status| Event::MessageStatus { conversation: world.address(BEN), id: id.clone(), status, position: None };
     assert_eq!(world.users[ANN].events, [Sent, Delivered, Read].map(event));
 }
 
@@ -82,6 +83,7 @@ fn history_pages_in_both_directions_and_by_change() {
     let page = |after: Option<usize>, before: Option<usize>| {
         let sequence = |number: usize| number.checked_sub(1).map_or(0, |index| all[index].sequence);
         ListMessagesParams {
+            custom: false,
             conversation: ann.clone(),
             after: after.map(sequence),
             before: before.map(sequence),

@@ -1,6 +1,8 @@
 //! Real accounts on real stores, with a clock and a relay that do as the test says. Nothing happens
 //! between two calls, so every fault lands exactly where it is put.
 
+mod topics;
+
 use std::{
     collections::HashMap,
     fs,
@@ -32,10 +34,13 @@ use crate::{
     wire::link::{ClientFrame, Deposit, Mail, Position, Receipt},
 };
 
+pub use topics::Services;
+
 pub type Who = usize;
 pub const ANN: Who = 0;
 pub const BEN: Who = 1;
 pub const CY: Who = 2;
+pub const DI: Who = 3;
 pub const MAILBOXES: &str = "hushwire://relay.test:1";
 pub const S2: &str = "ixian://relay.test:1?network=regtest";
 pub const DAY: Duration = Duration::from_secs(24 * 3600);
@@ -52,6 +57,8 @@ pub struct User {
     pub dials: Vec<Duration>,
     inbox: Vec<Input>,
     link: Option<LinkId>,
+    /// Its links for topics.
+    lanes: Vec<LinkId>,
     /// The number of the last entry that its link was sent, once it follows its mailbox.
     cursor: Option<u64>,
 }
@@ -73,6 +80,7 @@ pub struct World {
     pub mailboxes: HashMap<Address, Vec<(u64, Vec<u8>)>>,
     /// Every envelope that was deposited, with its sender.
     pub wire: Vec<(Who, Vec<u8>)>,
+    pub services: Services,
     last_number: u64,
     copies: usize,
 }
@@ -113,6 +121,7 @@ impl World {
             loses: None,
             mailboxes: HashMap::new(),
             wire: Vec::new(),
+            services: Services::default(),
             last_number: 0,
             copies: 0,
         };
@@ -134,6 +143,7 @@ impl World {
                 dials: Vec::new(),
                 inbox: Vec::new(),
                 link: None,
+                lanes: Vec::new(),
                 cursor: None,
             });
             world.online(who);
@@ -154,7 +164,7 @@ impl World {
         self.on_contact(other, one, contacts::ops::accept).unwrap();
         self.settle();
         assert_eq!([self.state(one, other), self.state(other, one)], [Some(ContactState::Connected); 2]);
-        self.users.iter_mut().for_each(|user| user.events.clear());
+        self.forget_events();
     }
 
     pub fn folder(&self, who: Who) -> PathBuf {
@@ -194,6 +204,7 @@ impl World {
     }
 
     fn relay(&mut self, who: Who, command: Command) {
+        let Some(command) = self.serve(who, command) else { return };
         let (user, generation) = (&mut self.users[who], self.generation);
         match command {
             Command::Dial(id, _) => {
@@ -270,6 +281,7 @@ impl World {
 
     /// What the relay has for a user right now.
     pub fn pending(&mut self, who: Who) -> Vec<Input> {
+        self.answer_reads(who);
         let user = &mut self.users[who];
         let mut inputs = std::mem::take(&mut user.inbox);
         if let (Some(link), Some(cursor), Some(mailbox)) =
@@ -335,7 +347,8 @@ impl World {
 
     pub fn cut_link(&mut self, who: Who) {
         let user = &mut self.users[who];
-        user.inbox.extend(user.link.take().map(|link| Input::Link(link, LinkEvent::Down(Error::network("cut")))));
+        let links = user.link.take().into_iter().chain(user.lanes.drain(..));
+        user.inbox.extend(links.map(|link| Input::Link(link, LinkEvent::Down(Error::network("cut")))));
     }
 
     /// The folder as a crash would leave it.
@@ -349,7 +362,8 @@ impl World {
     /// The user runs on from a copy, with the network started but no turn taken yet.
     pub fn restore(&mut self, who: Who, copy: &Path) {
         let (folder, user) = (self.folder(who), &mut self.users[who]);
-        (user.account, user.link, user.inbox) = (None, None, Vec::new());
+        (user.account, user.link, user.lanes, user.inbox) = Default::default();
+        self.services.forget_reads(who);
         copy_folder(copy, &folder);
         user.account = Some(open_folder(&folder));
         self.call(who, network::ops::start).unwrap();
@@ -403,6 +417,34 @@ impl World {
 
     pub fn statuses(&mut self, who: Who) -> Vec<messages::MessageStatus> {
         self.history(who).into_iter().filter(|message| message.outgoing).map(|message| message.status).collect()
+    }
+
+    pub fn forget_events(&mut self) {
+        self.users.iter_mut().for_each(|user| user.events.clear());
+    }
+
+    /// A conversation's messages, in the order that all members share.
+    pub fn timeline(&mut self, who: Who, conversation: &str) -> Vec<Message> {
+        let mut messages = self.history(who);
+        messages.retain(|message| message.conversation == conversation);
+        messages.sort_by_key(|message| message.position.unwrap_or(u64::MAX));
+        messages
+    }
+
+    pub fn texts(&mut self, who: Who, conversation: &str) -> Vec<String> {
+        self.timeline(who, conversation).into_iter().map(|message| message.text).collect()
+    }
+
+    /// Gives the message's id. Nobody takes a turn.
+    pub fn post(&mut self, who: Who, conversation: &str, text: &str) -> Result<String> {
+        let params = SendParams { conversation: conversation.into(), text: text.into(), ..SendParams::default() };
+        self.call(who, |account| messages::ops::send(account, params)).map(|queued| queued.id)
+    }
+
+    pub fn tell(&mut self, who: Who, conversation: &str, text: &str) -> String {
+        let id = self.post(who, conversation, text).unwrap();
+        self.settle();
+        id
     }
 
     /// A user's events of one JSON `type`, which are taken out.
