@@ -1,4 +1,4 @@
-/* One client of the benchmark, on the C ABI. run.py gives it commands, one per line, and each answer
+/* One client of the benchmark, on the C ABI. A script gives it commands, one per line, and each answer
  * begins with a reading of the monotonic clock, which all processes share.
  *
  *   call <handle> <method> <json>      "<start> <end> <reply>"
@@ -127,7 +127,8 @@ static void *send_frames(void *unused) {
 }
 
 int main(void) {
-    char line[4096], word[80];
+    static char line[1 << 17];
+    char word[80];
     uint64_t handle, count;
     int json;
     setvbuf(stdout, NULL, _IOLBF, 0);

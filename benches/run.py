@@ -1,76 +1,20 @@
 """Two clients and a relay, each in its own process, against the floor of the same run."""
 
 import base64
-import json
 import os
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import harness
-import psutil
-from harness import MIB, REST_S, require
+from harness import REST_S, require
+from programs import Client, begin, deliver, report, start_relay
 
 BURST_TARGET = 60  # the floor's synced rows per second may be this many times our rate
 LATENCY_TARGET = 4  # our median may be this many times one hop plus three synced commits
 LIVE_TARGET_MS = 1  # for live data at rest, at the median
 LIVE_BUSY_TARGET_MS = 5  # and beside a burst of chat, at the 99th percentile
-
-
-class Process:
-    """A child that takes lines and answers in lines."""
-
-    def __init__(self, *command: str | Path) -> None:
-        self.child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
-
-    def read(self) -> str:
-        assert self.child.stdout
-        line: str = self.child.stdout.readline()
-        require(line, "a process ended early")
-        return line.strip()
-
-    def tell(self, line: str) -> None:
-        print(line, file=self.child.stdin)
-
-    def ask(self, line: str) -> str:
-        self.tell(line)
-        return self.read()
-
-    def end(self) -> None:
-        self.child.terminate()
-        self.child.wait()
-
-    def rss_mib(self) -> float:
-        return float(psutil.Process(self.child.pid).memory_info().rss) / MIB
-
-
-class Client(Process):
-    """client.c, with one account."""
-
-    def __init__(self, program: Path, method: str, **params: object) -> None:
-        super().__init__(program)
-        self.handle = 0
-        self.handle = self.call(method, **params)["handle"]
-        self.open_ms = (self.ended - self.started) / 1e6
-        self.address: str = self.call("identity.get")["address"]
-
-    def call(self, method: str, **params: object) -> Any:
-        started, ended, reply = self.ask(f"call {self.handle} {method} {json.dumps(params)}").split(" ", 2)
-        self.started, self.ended = int(started), int(ended)
-        require("result" in json.loads(reply), reply)
-        return json.loads(reply)["result"]
-
-
-def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple[int, int]:
-    """When the first call began and when the last text had been stored and shown, in nanoseconds."""
-    receiver.ask(f"expect {count}")
-    sender.tell(f"send {sender.handle} {address} {count}")
-    end = int(receiver.read())  # first, so that this process sleeps while the texts travel
-    return int(sender.read()), end
 
 
 def exchange(ann: Client, ben: Client, count: int) -> None:
@@ -107,8 +51,7 @@ def time_open(program: Path, **params: object) -> float:
 
 def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
     program, key = build / "bench-client", base64.b64encode(os.urandom(32)).decode()
-    relay = Process(build / "hushwire", "relay", "--log=error", "--listen=127.0.0.1:0", "--data-dir", root / "relay")
-    relays = [relay.read()]
+    relay, relays = start_relay(build, root)
     ann, ben = (Client(program, "client.create", dataDir=str(root / name), key=key, relays=relays) for name in "ab")
     for client in ann, ben:
         client.call("network.start")
@@ -163,21 +106,10 @@ def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = harness.parser(__doc__)
-    parser.add_argument("build", type=Path, help="the folder with hushwire, libhushwire.so and bench-client")
-    arguments = parser.parse_args()
-    if os.getpid() != 1:
-        floor_py = [sys.executable, str(Path(__file__).with_name("floor.py")), *["--quick"] * arguments.quick]
-        os.environ["FLOOR"] = subprocess.run(floor_py, check=True, stdout=subprocess.PIPE, text=True).stdout
-    harness.isolate()
-    print(os.environ["FLOOR"], end="")
-    floor = json.loads(os.environ["FLOOR"])
-
+    build, quick, floor = begin(__doc__)
     with harness.scratch() as root:
-        figures = measure(arguments.build, root, arguments.quick)
-    version = subprocess.run([arguments.build / "hushwire", "--version"], check=True, capture_output=True, text=True)
-    size = (arguments.build / "libhushwire.so").stat().st_size
-    harness.report("hushwire", version.stdout.split()[-1], library_bytes=size, **figures)
+        figures = measure(build, root, quick)
+    report(build, figures)
 
     burst = floor["rows_full_per_s"] / figures["messages_per_s"]
     latency = figures["latency_p50_ms"] / (floor["hop_p50_ms"] + 3 * floor["commit_full_p50_ms"])

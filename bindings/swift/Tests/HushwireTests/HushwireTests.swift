@@ -38,6 +38,29 @@ final class HushwireTests: XCTestCase {
         XCTAssertTrue(again.contains("invalid_handle"))
     }
 
+    func testAGroupAChannelAndACipher() async throws {
+        let pair = try await Pair(for: self)
+        let group = try await pair.ann.groups.create(name: "crew", members: [pair.benAddress])
+        try await pair.ann.messages.send(conversation: group.id, text: "to the group")
+        let invited = try await pair.ben.first { if case .groupInvited(let event) = $0 { event.group } else { nil } }
+        XCTAssertEqual(invited.state, .invited)
+        try await pair.ben.groups.join(id: invited.id)
+        let first = try await pair.ben.receive()
+        XCTAssertEqual(first.conversation, group.id)
+
+        let channel = try await pair.ann.channels.create(name: "news", description: "", level: .private)
+        try await pair.ann.messages.send(conversation: channel.id, text: "to the channel")
+        let link = try await pair.ann.channels.share(id: channel.id, maxUses: 3)
+        try await pair.ben.channels.join(invite: link.url, password: link.password)
+        let second = try await pair.ben.receive()
+        XCTAssertEqual(second.author, channel.identity)
+
+        let cipher = try await pair.ben.channels.openCipher(blockSize: 16)
+        let row = try await cipher.decrypt(data: cipher.encrypt(data: Data([1, 2])).data).data
+        XCTAssertEqual(row, Data([1, 2]))
+        await cipher.close()
+    }
+
     func testBytesAndEnumsCross() async throws {
         let digest = try await Library.crypto.hash(algorithm: .sha256, data: Data()).data
         XCTAssertEqual(Array(digest.prefix(4)), [0xe3, 0xb0, 0xc4, 0x42])

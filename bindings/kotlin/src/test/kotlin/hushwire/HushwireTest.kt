@@ -74,6 +74,26 @@ class HushwireTest {
         }
 
     @Test
+    fun `a group, a channel and a cipher`() =
+        withPair {
+            val group = ann.groups.create("crew", listOf(benAddress))
+            ann.messages.send(group.id, "to the group")
+            assertEquals(GroupState.JOINED, ben.groups.join(ben.next<Event.GroupInvited>().group.id).state)
+            assertEquals(group.id, ben.receive().conversation)
+
+            val channel = ann.channels.create("news", "", ChannelLevel.PRIVATE)
+            ann.messages.send(channel.id, "to the channel")
+            val link = ann.channels.share(channel.id, maxUses = 3)
+            ben.channels.join(link.url, password = link.password)
+            assertEquals(channel.identity, ben.receive().author)
+
+            ben.channels.openCipher(16).use { cipher ->
+                val sealed = cipher.encrypt(byteArrayOf(1, 2)).data
+                assertEquals(listOf<Byte>(1, 2), cipher.decrypt(sealed).data.toList())
+            }
+        }
+
+    @Test
     fun `a conversation keeps every character`() =
         withPair {
             val text = "nul \u0000 and crab 🦀"

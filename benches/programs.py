@@ -1,0 +1,99 @@
+"""The processes that the benchmarks drive."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import harness
+import psutil
+from harness import MIB, require
+
+
+class Process:
+    """A child that takes lines and answers in lines."""
+
+    def __init__(self, *command: str | Path) -> None:
+        self.child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+
+    def read(self) -> str:
+        assert self.child.stdout
+        line: str = self.child.stdout.readline()
+        require(line, "a process ended early")
+        return line.strip()
+
+    def tell(self, line: str) -> None:
+        print(line, file=self.child.stdin)
+
+    def ask(self, line: str) -> str:
+        self.tell(line)
+        return self.read()
+
+    def end(self) -> None:
+        self.child.terminate()
+        self.child.wait()
+
+    def rss_mib(self) -> float:
+        return float(psutil.Process(self.child.pid).memory_info().rss) / MIB
+
+    def peak_mib(self) -> float:
+        return int(Path(f"/proc/{self.child.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+class Client(Process):
+    """client.c, with one account."""
+
+    def __init__(self, program: Path, method: str, **params: object) -> None:
+        super().__init__(program)
+        self.handle = 0
+        self.handle = self.call(method, **params)["handle"]
+        self.open_ms = (self.ended - self.started) / 1e6
+        self.address: str = self.call("identity.get")["address"]
+
+    def call(self, method: str, on: int | None = None, **params: object) -> Any:
+        handle = self.handle if on is None else on
+        started, ended, reply = self.ask(f"call {handle} {method} {json.dumps(params)}").split(" ", 2)
+        self.started, self.ended = int(started), int(ended)
+        require("result" in json.loads(reply), reply)
+        return json.loads(reply)["result"]
+
+    def event(self, kind: str) -> Any:
+        """Skips to the next event of that kind."""
+        while (event := self.call("events.next", timeoutMs=harness.WAIT_S * 1000)) and event["type"] != kind:
+            pass
+        require(event, f"no {kind} came")
+        return event
+
+
+def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple[int, int]:
+    """When the first call began and when the last text had been stored and shown, in nanoseconds."""
+    receiver.ask(f"expect {count}")
+    sender.tell(f"send {sender.handle} {address} {count}")
+    end = int(receiver.read())  # first, so that this process sleeps while the texts travel
+    return int(sender.read()), end
+
+
+def start_relay(build: Path, root: Path) -> tuple[Process, list[str]]:
+    relay = Process(build / "hushwire", "relay", "--log=error", "--listen=127.0.0.1:0", "--data-dir", root / "relay")
+    return relay, [relay.read()]
+
+
+def begin(doc: str | None, limit_s: int = harness.RUN_S) -> tuple[Path, bool, Any]:
+    """Measures the floor and isolates this script. Gives the build folder, whether to be quick, and the floor."""
+    parser = harness.parser(doc)
+    parser.add_argument("build", type=Path, help="the folder with hushwire, libhushwire.so and bench-client")
+    arguments = parser.parse_args()
+    if os.getpid() != 1:
+        floor_py = [sys.executable, str(Path(__file__).with_name("floor.py")), *["--quick"] * arguments.quick]
+        os.environ["FLOOR"] = subprocess.run(floor_py, check=True, stdout=subprocess.PIPE, text=True).stdout
+    harness.isolate(limit_s)
+    print(os.environ["FLOOR"], end="")
+    return arguments.build, arguments.quick, json.loads(os.environ["FLOOR"])
+
+
+def report(build: Path, figures: dict[str, float]) -> None:
+    version = subprocess.run([build / "hushwire", "--version"], check=True, capture_output=True, text=True)
+    size = (build / "libhushwire.so").stat().st_size
+    harness.report("hushwire", version.stdout.split()[-1], library_bytes=size, **figures)
