@@ -5,7 +5,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    apps, channels,
+    apps,
     events::Event,
     groups::Mls,
     identity::Keys,
@@ -15,7 +15,7 @@ use super::{
         self,
         follower::{Command, Follower, LinkId},
     },
-    route::route,
+    route::{self, route},
     session::Sessions,
     settings,
 };
@@ -90,7 +90,7 @@ pub(crate) struct Account {
     pub(super) settings: settings::Stored,
     pub(super) switchboard: Arc<Switchboard>,
     pub(super) live: live::ops::Pending,
-    /// When, by the wall clock, a message disappears, or the time of a call, a pin or a mute runs out.
+    /// When, by the wall clock, a message disappears, or the time of a call, a pin, a mute or an invitation runs out.
     alarm: Option<u64>,
     scrub_at: Option<Duration>,
     closed: bool,
@@ -210,7 +210,7 @@ impl Account {
         self.store.begin()?;
         // Before the inputs, so that no call is shown a message whose time has passed.
         if self.alarm.take_if(|at| *at <= self.now.unix_ms).is_some() {
-            for ring in [messages::rules::expire, apps::rules::tend, channels::rulings::expire] {
+            for ring in [messages::rules::expire, apps::rules::tend, route::expire] {
                 let next = self.attempt(ring)?;
                 self.set_alarm(next);
             }

@@ -6,7 +6,7 @@ use super::{
     groups, messages, payloads, profile, rooms,
     session::Notice,
     skip_invalid,
-    topics::{Batch, Kind, Role, Topic, Turn, Voice},
+    topics::{self, Batch, Kind, Role, Topic, Turn, Voice},
 };
 use crate::{
     crypto::address::Address,
@@ -41,6 +41,7 @@ pub(super) fn route(account: &mut Account, notice: Notice) -> Result<()> {
         Notice::Ended(address) => {
             apps::rules::forget(account, &address)?;
             rooms::rules::forget(account, &address)?;
+            groups::invitations::forget(account, &address)?;
             messages::early::clear(&account.store, address.as_bytes())?;
             profile::rules::keep_avatar(account, &address, &[])?;
         }
@@ -93,6 +94,22 @@ pub(super) fn seal(account: &mut Account, topic: &mut Topic, turn: Turn) -> Resu
     }
 }
 
+/// Has each topic whose deadline has come looked at, and gives the next.
+pub(super) fn expire(account: &mut Account) -> Result<Option<u64>> {
+    for row in topics::due(&account.store, account.now.unix_ms)? {
+        let outcome = topics::get(&account.store, row).and_then(|topic| match topic {
+            Some(topic) if topic.kind == Kind::Channel => channels::rulings::expire(account, topic),
+            Some(topic) => groups::invitations::give_up(account, &mut Topic { deadline: None, ..topic }, None),
+            None => Ok(()),
+        });
+        match outcome {
+            Err(failure) if !failure.retryable => tracing::error!("{failure}"),
+            outcome => outcome?,
+        }
+    }
+    topics::next_deadline(&account.store)
+}
+
 pub(super) fn uploaded(account: &mut Account, topic: &Topic) -> Result<()> {
     groups::invitations::send(account, topic)
 }
@@ -102,6 +119,12 @@ pub(super) fn voice(account: &mut Account, topic: &Topic, role: Role<'_>) -> Res
         Kind::Channel => channels::rules::voice(account, topic, role),
         Kind::Group | Kind::Welcome => groups::rules::voice(account, topic, role),
     }
+}
+
+/// Every `sender` that this account may have had there.
+pub(super) fn senders(account: &Account, topic: &Topic, voice: &Voice) -> Result<Vec<String>> {
+    let is_pseudonym = topic.kind == Kind::Channel && !voice.is_admin;
+    if is_pseudonym { channels::identities::ids(&account.store) } else { Ok(vec![voice.sender.clone()]) }
 }
 
 /// How long a message lasts that does not say.

@@ -98,10 +98,17 @@ pub(crate) struct Invitation {
     /// To show if the welcome has expired.
     pub name: String,
     pub relay: RelayUrl,
-    pub welcome: TopicSecret,
+    pub secret: Key,
     pub epoch: u64,
     /// That of the commit. Positions go on from there.
     pub position: u64,
+}
+
+impl Invitation {
+    /// An inviter cannot make it any other topic that the invited account reads.
+    pub fn welcome(&self) -> TopicSecret {
+        TopicSecret(self.secret.derive(&[b"welcome", &self.group[..]]))
+    }
 }
 
 /// What all members agree on besides the roster. It is an extension of the MLS group context.

@@ -85,6 +85,27 @@ fn an_identity_and_an_admin_key_move_to_another_device_under_a_password() {
 }
 
 #[test]
+fn a_link_opens_as_mail_and_chat_leave_it() {
+    let ann = User::offline(4, "hushwire://127.0.0.1:1");
+    let channel = create(&ann, "private");
+    let link = ann.ok("channels.share", json!({"id": channel["id"], "host": "https://example.org/join"}));
+    let [url, password] = ["url", "password"].map(|field| link[field].as_str().unwrap());
+    let wrapped: Vec<_> = url.as_bytes().chunks(7).map(|line| str::from_utf8(line).unwrap()).collect();
+    for pasted in [
+        format!("<{url}>"),
+        format!("“{url}”"),
+        format!("Join at {url}. See you!"),
+        url.replace('&', "&amp;"),
+        url.replace("%2B", "+"),
+        wrapped.join("\r\n"),
+    ] {
+        let typed = password[..1].to_uppercase() + &password[1..].replace(' ', "  ");
+        let opened = ok(0, "channels.inspect", json!({"invite": pasted, "password": typed}));
+        assert_eq!((&opened["id"], &opened["relay"]), (&channel["id"], &channel["relay"]), "{pasted}");
+    }
+}
+
+#[test]
 fn each_mistake_is_named() {
     let ann = User::offline(4, "hushwire://127.0.0.1:1");
     let new = |name: &str, description: &str| json!({"name": name, "description": description, "level": "private"});
@@ -115,7 +136,7 @@ fn each_mistake_is_named() {
         ("channels.sendCustom", json!({"id": id, "type": 101, "data": ""}), "invalid_argument", "built in"),
         ("channels.sendSilent", json!({"id": id, "leaseMs": 0}), "invalid_argument", "leaseMs"),
         ("channels.pin", json!({"id": id, "message": "00".repeat(16)}), "not_found", "message"),
-        ("channels.mute", json!({"id": id, "identity": "AAAA"}), "invalid_argument", "identity is 3 bytes"),
+        ("channels.mute", json!({"id": id, "identity": "AAAA"}), "invalid_argument", "message's `sender`"),
         ("channels.exportIdentity", json!({"password": ""}), "invalid_argument", "password is empty"),
         ("channels.openCipher", json!({"blockSize": 0}), "invalid_argument", "blockSize"),
         ("channels.openCipher", json!({"blockSize": 16_384}), "too_large", "blockSize"),

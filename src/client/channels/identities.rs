@@ -14,7 +14,7 @@ use crate::{
     runtime,
     store::Store,
     wire::xx::{
-        export,
+        base64, export,
         identity::{ChannelIdentity, IdentityKey, parse_identity},
     },
 };
@@ -57,6 +57,10 @@ fn own_seed(store: &Store, identity: Option<&str>) -> Result<Key> {
     let identity = identity.map_or_else(|| in_use(store, None), |text| parse_identity(text, "identity"))?;
     let unknown = || Error::new(ErrorCode::NotFound, "identity is not this account's; see `channels.identities`");
     sql::seed(store, &identity)?.ok_or_else(unknown)
+}
+
+pub(in crate::client) fn ids(store: &Store) -> Result<Vec<String>> {
+    Ok(sql::identities(store)?.iter().map(|key| base64(&key[..])).collect())
 }
 
 pub(crate) fn describe(params: DescribeIdentityParams) -> Result<ChannelIdentity> {

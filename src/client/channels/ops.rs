@@ -59,7 +59,7 @@ fn joined(account: &Account, name: &str, id: &str) -> Result<(Topic, Record)> {
 fn open_invite(invite: &str, password: Option<&str>) -> Result<(Definition, Option<Link>)> {
     let invite = pasted(invite);
     Error::check_size("invite", invite.len(), PASTED_BYTES)?;
-    if invite.starts_with('<') {
+    if invite.starts_with('<') && (invite.starts_with("<Speakeasy") || !invite.contains("://")) {
         return Ok((Definition::parse(invite)?, None));
     }
     let link = Link::parse(invite)?;
@@ -86,8 +86,9 @@ fn enter(
     let former = topics::find(store, &id)?;
     let relay = relay.or_else(|| Some(former.as_ref()?.relay.clone())).unwrap_or_else(|| account.keys.home().clone());
     topics::check_relay(&relay)?;
-    if former.as_ref().is_some_and(|topic| topic.follows) {
-        return Err(Error::new(ErrorCode::AlreadyExists, "this account is in that channel already"));
+    if let Some(joined) = former.as_ref().filter(|topic| topic.follows) {
+        let advice = if joined.relay == relay { "" } else { ", at another relay; leave it with `deleteHistory` first" };
+        return Err(Error::new(ErrorCode::AlreadyExists, format!("this account is in that channel already{advice}")));
     }
     if topics::count_followed(store, Kind::Channel)? >= CHANNELS {
         return Err(Error::new(
@@ -97,10 +98,12 @@ fn enter(
     }
     let (mut topic, record) = match former {
         Some(mut topic) => {
-            if std::mem::replace(&mut topic.relay, relay) != topic.relay {
+            let mut record = Record { has_read: false, ..topics::state(store, &topic)? };
+            // Another URL of the same relay has the same log.
+            if !std::mem::replace(&mut topic.relay, relay).is_same_relay(&topic.relay) {
                 topic.move_to(key);
+                (topic.last_position, record.pins, record.mutes) = Default::default();
             }
-            let record = Record { has_read: false, ..topics::state(store, &topic)? };
             (Topic { follows: true, ..topic }, record)
         }
         None => (Topic::new(store, Kind::Channel, id, relay, key), Record::new(definition)),
@@ -173,6 +176,7 @@ fn link_to(account: &Account, name: &str, id: &str, host: Option<&str>, max_uses
     let host = host.map_or(DEFAULT_HOST, pasted);
     Error::check_size("host", host.len(), HOST_BYTES)?;
     if !host.starts_with(|c: char| c.is_ascii_alphabetic())
+        || !host.contains(':')
         || host.contains(|c: char| c.is_whitespace() || c.is_control())
     {
         return Err(Error::invalid("host must be the beginning of a URL, such as https://example.org/join"));

@@ -91,7 +91,7 @@ pub(in crate::client) fn voice(account: &Account, topic: &Topic, role: Role<'_>)
         Role::Member => identities::in_use(store, Some(&record))?,
         Role::Author(sender) if sender != ADMIN.0 => match parse_identity(sender, "the sender")? {
             key if sql::seed(store, &key)?.is_some() => key,
-            _ => return refuse("the message is another's"),
+            _ => return refuse("only a message's author can do this"),
         },
         _ if sql::admin_key(store, &topic.conversation)?.is_some() => return Ok(voice_of(None, None)),
         _ => return refuse(NO_ADMIN_KEY),
@@ -135,8 +135,13 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
     let (keys, before) = (ChannelKeys::new(&record.definition)?, rulings::Standing::of(&record, account.now.unix_ms));
     let own: HashSet<_> = sql::identities(&account.store)?.into_iter().map(|key| *key).collect();
     let to_admin = sql::admin_key(&account.store, &topic.conversation)?.is_some();
-    if page.expired && record.has_read && !record.is_replaying {
-        account.events.push(Event::ConversationMissed { conversation: topic.conversation.clone() });
+    let mut is_changed = page.expired && !record.is_replaying;
+    if is_changed {
+        // Any may have been taken back meanwhile, and the admin posts the others again.
+        record.mutes.retain(|_, _| to_admin);
+        account
+            .events
+            .extend(record.has_read.then(|| Event::ConversationMissed { conversation: topic.conversation.clone() }));
     }
 
     // Signatures are most of the work.
@@ -144,7 +149,7 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
         ..ENTRIES_PER_TASK => page.entries.iter().map(|entry| keys.open(&entry.bytes)).collect(),
         _ => page.entries.par_iter().with_min_len(ENTRIES_PER_TASK).map(|entry| keys.open(&entry.bytes)).collect(),
     };
-    let mut is_changed = !std::mem::replace(&mut record.has_read, true);
+    is_changed |= !std::mem::replace(&mut record.has_read, true);
     for (entry, opened) in page.entries.iter().zip(opened) {
         let position = topic.advance(entry);
         let Some(Opened { identity, nickname, signed_at, saying }) = opened else { continue };
@@ -157,11 +162,13 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
             continue;
         };
         let is_own = identity.map_or(to_admin, |key| own.contains(&key));
-        let is_heard = signed_at.abs_diff(entry.stored_at) <= SIGNING_SKEW_MS
-            && identity.is_none_or(|key| !rulings::is_muted(&record, &key, entry.stored_at));
+        let is_muted = identity.is_some_and(|key| rulings::is_muted(&record, &key, entry.stored_at));
+        let is_heard = !is_muted && signed_at.abs_diff(entry.stored_at) <= SIGNING_SKEW_MS;
         let was_posted = is_own && shared::settle(account, topic, &id, is_heard.then_some(position))?.is_some();
 
         match saying.act {
+            // So that nobody can bring it back after the mute.
+            _ if is_muted => drop(topics::first_sight(&account.store, topic, &id)?),
             _ if !is_heard => {}
             Act::Pin { .. } | Act::Mute { .. } => {
                 if topics::first_sight(&account.store, topic, &id)? {
@@ -170,12 +177,18 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
                 }
             }
             Act::Text { .. } | Act::Invite { .. } | Act::Custom { .. } if was_posted => {}
-            // It took effect here when it was queued.
-            _ if was_posted => drop(topics::first_sight(&account.store, topic, &id)?),
+            // An own change has taken effect already, but another device's may have come between.
             _ => {
                 let (age_ms, is_pinned) = (page.now.saturating_sub(entry.stored_at), record.pins.contains_key(&id));
                 let arrival = Arrival { position, age_ms, is_own, is_pinned, to_admin };
+                let deleted =
+                    if let Act::Delete { target } = saying.act { Some((target, voice.is_admin)) } else { None };
                 shared::receive(account, topic, id, (voice, saying), arrival)?;
+                if let Some((target, by_admin)) = deleted.filter(|(target, _)| record.pins.contains_key(target))
+                    && (by_admin || shared::is_deleted(account, topic, &target)?)
+                {
+                    is_changed |= record.pins.remove(&target).is_some();
+                }
             }
         }
     }

@@ -96,25 +96,14 @@ pub(super) fn conclude(
     topics::put_state(&account.store, topic, record)
 }
 
-fn expire_in(account: &mut Account, row: u64) -> Result<()> {
-    let Some(mut topic) = topics::get(&account.store, row)? else { return Ok(()) };
+/// Ends those whose time has come.
+pub(in crate::client) fn expire(account: &mut Account, mut topic: Topic) -> Result<()> {
     let (mut record, now): (Record, _) = (topics::state(&account.store, &topic)?, account.now.unix_ms);
     for (id, _) in record.pins.extract_if(.., |_, until| !lasts(*until, now)) {
         shared::set_pinned(account, &topic, &id, false)?;
     }
     conclude(account, &mut topic, &record, None)?;
     topics::save(account, &mut topic)
-}
-
-/// Ends those whose time has come, and gives the time of the next.
-pub(in crate::client) fn expire(account: &mut Account) -> Result<Option<u64>> {
-    for row in topics::due(&account.store, account.now.unix_ms)? {
-        match expire_in(account, row) {
-            Err(failure) if !failure.retryable => tracing::error!("{failure}"),
-            outcome => outcome?,
-        }
-    }
-    topics::next_deadline(&account.store)
 }
 
 /// The log has been read to its end, so nothing is renewed that another holder of the key has taken back. Gives the

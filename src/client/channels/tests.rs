@@ -485,3 +485,57 @@ fn typing_reaches_those_who_are_reading_and_is_not_stored() {
     assert_eq!(world.json(BEN, changes::typing, json!({"conversation": room.id})).unwrap(), json!({"sent": false}));
     assert!(world.services.appends.is_empty());
 }
+
+#[test]
+fn two_devices_with_one_identity_end_with_what_the_log_says() {
+    let (mut world, room) = channel();
+    world.call(BEN, |account| identities::adopt(account, &Key([9; 32]), None)).unwrap();
+    let keyed = json!({"conversation": room.id, "text": "first", "idempotencyKey": "k"});
+    let id = world.json(BEN, messages::ops::send, keyed.clone()).unwrap()["id"].take();
+    join(&mut world, CY, &room);
+    world.call(CY, |account| identities::adopt(account, &Key([9; 32]), None)).unwrap();
+    world.offline(BEN);
+    for (who, text, emoji) in [(BEN, "from Ben", "👍"), (CY, "from Cy", "🙏")] {
+        world.json(who, changes::edit, json!({"conversation": room.id, "id": id, "text": text})).unwrap();
+        world.json(who, changes::react, json!({"conversation": room.id, "id": id, "emoji": emoji})).unwrap();
+    }
+    world.online(BEN);
+    world.json(BEN, identities::create, json!({})).unwrap();
+    assert_eq!(world.json(BEN, messages::ops::send, keyed).unwrap()["id"], id);
+    for who in [ANN, BEN, CY] {
+        let [message] = &world.history(who)[..] else { panic!("not one message") };
+        assert_eq!((&*message.text, &*message.reactions[0].emoji), ("from Ben", "👍"));
+    }
+}
+
+#[test]
+fn a_reader_who_may_have_missed_an_unmute_forgets_the_mute() {
+    let (mut world, room) = channel();
+    let ben = json!({"id": room.id, "identity": room.get(&mut world, BEN)["identity"]["id"]});
+    world.json(ANN, admin::mute, ben.clone()).unwrap();
+    world.offline(BEN);
+    world.json(ANN, admin::unmute, ben).unwrap();
+    world.services.expire();
+    world.online(BEN);
+    let id = world.tell(BEN, &room.id, "free");
+    assert_eq!(world.texts(ANN, &room.id), ["free"]);
+
+    world.json(ANN, admin::pin, json!({"id": room.id, "message": id})).unwrap();
+    world.json(BEN, changes::delete, json!({"conversation": room.id, "id": id})).unwrap();
+    assert_eq!([ANN, BEN].map(|who| room.get(&mut world, who)["pinned"].take()), [json!([]), json!([])]);
+}
+
+#[test]
+fn what_was_dropped_for_a_lease_or_a_mute_cannot_come_back_under_its_id() {
+    let (mut world, room) = channel();
+    let ((author, identity), harmless, silenced) = (stranger(1), text("harmless"), text("silenced"));
+    room.put_as(&mut world, &author, &Saying { lifetime_ms: Some(1000), ..harmless.clone() });
+    room.put_as(&mut world, &author, &Saying { act: text("unseen by the admin").act, ..harmless });
+    world.json(ANN, admin::mute, json!({"id": room.id, "identity": identity})).unwrap();
+    room.put_as(&mut world, &author, &silenced);
+    world.json(ANN, admin::unmute, json!({"id": room.id, "identity": identity})).unwrap();
+    room.put_as(&mut world, &author, &silenced);
+    world.advance(Duration::from_secs(2));
+    join(&mut world, CY, &room);
+    assert_eq!((world.texts(ANN, &room.id), world.texts(CY, &room.id)), (vec!["".into()], vec![]));
+}

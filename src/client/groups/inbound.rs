@@ -6,7 +6,7 @@ use super::{
     GroupState,
     commits::{self, Merged},
     invitations, mls, rules,
-    sql::{self, Outcome, Record},
+    sql::{self, Outcome, Record, Staged},
     storage::Provider,
 };
 use crate::{
@@ -176,6 +176,7 @@ fn take_other(
         }
         Ok(Heard::Committed(outcome, merged)) => rules::telling(account, topic, record, |account, topic, record| {
             merged.apply(topic, record, &outcome);
+            outcome.added.iter().for_each(|(_, address)| account.follower.cards.release_one(topic.row, *address));
             sql::put_staged(&account.store, topic, None)
         })?,
         Ok(Heard::Removed(outcome)) => rules::telling(account, topic, record, |account, topic, record| {
@@ -193,13 +194,12 @@ fn take_other(
     Ok(true)
 }
 
-/// The entry is a barrier, so whatever this account has under way is refused, and a commit is made anew.
-fn take_leave(account: &mut Account, topic: &mut Topic, record: &mut Record, leaver: Address) -> Result<()> {
+/// An honest leaver has made the entry a barrier, so whatever this account has under way is refused.
+fn take_leave(account: &mut Account, topic: &Topic, record: &mut Record, leaver: Address) -> Result<()> {
     record.leavers.insert(leaver);
     let is_admin = record.admins().contains(&account.keys.address);
     let wait = if is_admin { 0 } else { rules::about(TIDY_MS.0 + TIDY_MS.1 * record.roster.len() as u64) };
     record.keys.iter_mut().for_each(|keys| keys.tidy_at = keys.tidy_at.or(Some(account.now.unix_ms + wait)));
-    topic.restarts = true;
-    sql::put_staged(&account.store, topic, None)?;
-    mls::with_group(account, topic, record, |group, provider, _| group.clear_pending_commit(provider))?
+    let stale = sql::staged(&account.store, topic)?.map(|staged| Staged { is_stale: true, ..staged });
+    sql::put_staged(&account.store, topic, stale.as_ref())
 }

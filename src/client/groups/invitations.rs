@@ -26,7 +26,7 @@ use crate::{
     limits::{GROUP_INVITATIONS, GROUPS, NAME_BYTES, RETENTION},
     record::MAX_JSON_INTEGER,
     wire::{
-        group::{Charter, Invitation, TopicSecret, WelcomeEntry},
+        group::{Charter, Invitation, WelcomeEntry},
         ixian::spixi::code,
         link::topic::Page,
         pack,
@@ -55,12 +55,12 @@ pub(super) fn queue(
     (welcome, tree): (ByteBuf, ByteBuf),
     to: Vec<Address>,
 ) -> Result<()> {
-    let (secret, relay) = (TopicSecret(Key::random()), group.relay.clone());
-    let entry = secret.seal(&WelcomeEntry { welcome, tree })?.into();
-    let mut topic =
-        Topic::new(&account.store, Kind::Welcome, group.conversation.clone(), relay.clone(), secret.write_key());
     let (name, epoch, position) = (record.charter.name.clone(), record.epoch, group.last_position);
-    let invitation = Invitation { group: record.id, name, relay, welcome: secret, epoch, position };
+    let (relay, secret) = (group.relay.clone(), Key::random());
+    let invitation = Invitation { group: record.id, name, relay: relay.clone(), secret, epoch, position };
+    let (entry, key) =
+        (invitation.welcome().seal(&WelcomeEntry { welcome, tree })?.into(), invitation.welcome().write_key());
+    let mut topic = Topic::new(&account.store, Kind::Welcome, group.conversation.clone(), relay, key);
     topics::save(account, &mut topic)?;
     topics::post(account, &topic, new_id(), None, Content::Welcome(Welcome { entry, invitation, to }.into()))
 }
@@ -134,7 +134,7 @@ pub(in crate::client) fn receive(account: &mut Account, inviter: &Address, item:
     if !is_sound || topics::count_followed(&account.store, Kind::Group)? >= FOLLOWED {
         return Err(Error::invalid("the invitation is malformed, or too many are being fetched"));
     }
-    let (id, key) = (hex::encode(*invitation.group), invitation.welcome.write_key());
+    let (id, key) = (hex::encode(*invitation.group), invitation.welcome().write_key());
     let (mut topic, mut record) = match topics::find(&account.store, &id)? {
         Some(topic) => topics::state::<Record>(&account.store, &topic).map(|record| (topic, record))?,
         None if has_room(account, inviter)? => {
@@ -150,13 +150,23 @@ pub(in crate::client) fn receive(account: &mut Account, inviter: &Address, item:
         account.events.extend(reminder.map(|group| Event::GroupInvited { group }));
         return Ok(());
     }
-    let known_epoch =
-        record.offer.as_ref().map(|(_, offer)| offer.epoch).or(record.keys.as_ref().map(|_| record.epoch));
-    if known_epoch.is_some_and(|known| invitation.epoch <= known) {
+    // Any former member knows the group's id, and can claim any epoch.
+    let admins = record.admins();
+    let yields_to =
+        |(earlier, offer): &(Address, Invitation)| match (admins.contains(earlier), admins.contains(inviter)) {
+            (true, false) => true,
+            (is_admin, _) => (is_admin || earlier == inviter) && invitation.epoch <= offer.epoch,
+        };
+    if record.offer.as_ref().is_some_and(yields_to) || (record.keys.is_some() && invitation.epoch <= record.epoch) {
         return Ok(());
     }
+    let is_trusted = admins.contains(inviter);
+    if record.keys.is_none() && !is_trusted && matches!(record.state, Some(GroupState::Invited | GroupState::Joined)) {
+        return Err(Error::invalid("an admin's welcome is being fetched"));
+    }
     record.offer = Some((*inviter, invitation));
-    if is_invited {
+    topic.deadline = Some(account.now.unix_ms + RETENTION.as_millis() as u64);
+    if is_invited && is_trusted {
         rules::drop_keys(account, &mut topic, &mut record)?;
     }
     // A member first reads the log to its end, where it expects to find its removal.
@@ -165,11 +175,37 @@ pub(in crate::client) fn receive(account: &mut Account, inviter: &Address, item:
     rules::save(account, &mut topic, &record)
 }
 
+/// Gives up a welcome that is being fetched, or with `from` only that contact's.
+pub(in crate::client) fn give_up(account: &mut Account, topic: &mut Topic, from: Option<&Address>) -> Result<()> {
+    let mut record: Record = topics::state(&account.store, topic)?;
+    let is_fetching = record.keys.is_none();
+    if record.offer.take_if(|(inviter, _)| from.map_or(is_fetching, |from| from == inviter)).is_none() {
+        return Ok(());
+    }
+    match record.state {
+        None => record.forgets = true,
+        Some(GroupState::Invited | GroupState::Joined) if is_fetching => {
+            rules::telling(account, topic, &mut record, |account, topic, record| {
+                rules::end(account, topic, record, GroupState::Lapsed)
+            })?;
+        }
+        Some(state) if is_fetching => rules::end(account, topic, &mut record, state)?,
+        Some(_) => {}
+    }
+    rules::save(account, topic, &record)
+}
+
+/// A contact has been removed or blocked.
+pub(in crate::client) fn forget(account: &mut Account, contact: &Address) -> Result<()> {
+    let offered = topics::all(&account.store, Kind::Group)?.into_iter().filter(|topic| topic.deadline.is_some());
+    offered.into_iter().try_for_each(|mut topic| give_up(account, &mut topic, Some(contact)))
+}
+
 /// Turns to the welcome of the invitation that waits, unless this account is still a member.
 pub(super) fn fetch(topic: &mut Topic, record: &Record) {
     if let (Some((_, invitation)), None) = (&record.offer, &record.keys) {
         topic.relay = invitation.relay.clone();
-        topic.move_to(invitation.welcome.write_key());
+        topic.move_to(invitation.welcome().write_key());
     }
 }
 
@@ -215,7 +251,7 @@ pub(super) fn take_welcome(account: &mut Account, topic: &mut Topic, record: &mu
     let Some((inviter, invitation)) = record.offer.take() else { return Ok(()) };
     (record.welcome, record.invited_by) = (Some(topic.key.id()), Some(inviter));
     account.follower.cards.is_stock_due = true;
-    let entry = page.entries.first().and_then(|entry| invitation.welcome.open::<WelcomeEntry>(&entry.bytes));
+    let entry = page.entries.first().and_then(|entry| invitation.welcome().open::<WelcomeEntry>(&entry.bytes));
     let entered = match entry {
         Some(entry) => mls::with_provider(account, topic.row, |provider, _| open(provider, record, &inviter, &entry))?,
         None => Err(Error::invalid("the welcome has expired")),

@@ -64,7 +64,11 @@ fn check_name(name: &str) -> Result<()> {
 }
 
 fn check_room(account: &Account) -> Result<()> {
-    if topics::count_followed(&account.store, Kind::Group)? >= GROUPS {
+    // The others are welcomes that are being fetched, and the user has had no say in those.
+    let is_member = |topic: &&Topic| topic.follows && topic.deadline.is_none();
+    if topics::count_followed(&account.store, Kind::Group)? >= GROUPS
+        && topics::all(&account.store, Kind::Group)?.iter().filter(is_member).count() as u64 >= GROUPS
+    {
         return Err(Error::new(ErrorCode::TooLarge, format!("this account is in {GROUPS} groups; leave one first")));
     }
     Ok(())
@@ -158,6 +162,7 @@ fn quit(account: &mut Account, mut topic: Topic, mut record: Record, forgets: bo
         let voice = Voice { sender: account.keys.address.to_string(), nickname: None, is_admin: false };
         shared::say(account, &topic, voice, Saying::new(Act::Leave, account.now.unix_ms))?;
         (record.is_leaving, record.deferred) = (true, BTreeSet::new());
+        account.follower.cards.release(topic.row);
     }
     if record.state.replace(GroupState::Left) != Some(GroupState::Left) {
         rules::tell(account, &topic, &record);

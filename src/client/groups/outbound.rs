@@ -108,6 +108,7 @@ fn plan_additions(
         let is_news = !error.retryable || record.deferred.insert(address);
         if !error.retryable {
             record.deferred.remove(&address);
+            account.follower.cards.release_one(topic.row, address);
         }
         if is_news {
             rules::report(account, topic, Some(&address), error.at("cannot add the contact"));
@@ -116,11 +117,20 @@ fn plan_additions(
     Ok(if plan.add.is_empty() { Verdict::Done } else { Verdict::Commit(plan.into()) })
 }
 
+/// Those whom it would have added are not tried again.
+fn refuse_change(account: &mut Account, topic: &Topic, record: &mut Record, change: &Change, error: Error) {
+    if let Change::Add { members, .. } = change {
+        record.deferred.retain(|address| !members.contains(address));
+        members.iter().for_each(|address| account.follower.cards.release_one(topic.row, *address));
+    }
+    rules::report(account, topic, None, error);
+}
+
 /// By the group as it is now, which may not be as it was when the change was asked for.
 fn weigh(account: &mut Account, topic: &Topic, record: &mut Record, change: &Change) -> Result<Verdict> {
     let present = Charter { admins: record.admins(), ..record.charter.clone() };
     if !present.admins.contains(&account.keys.address) {
-        rules::report(account, topic, None, Error::new(ErrorCode::NotAllowed, NOT_ADMIN));
+        refuse_change(account, topic, record, change, Error::new(ErrorCode::NotAllowed, NOT_ADMIN));
         return Ok(Verdict::Done);
     }
     let (mut plan, mut charter) = (Plan::default(), present.clone());
@@ -208,7 +218,7 @@ pub(super) fn commit(
     };
     let (GroupEntry { mark, .. }, entry) =
         write(account, topic, record, made.commit.into_vec(), post, EntryKind::Commit)?;
-    let staged = Staged { entry: entry.into(), mark, outcome: made.outcome, welcome: made.welcome };
+    let staged = Staged { entry: entry.into(), mark, outcome: made.outcome, welcome: made.welcome, is_stale: false };
     sql::put_staged(&account.store, topic, Some(&staged))?;
     topics::put_state(&account.store, topic, record)?;
     Ok(Ok(barrier(staged.entry.into_vec())))
@@ -244,8 +254,14 @@ pub(in crate::client) fn seal(account: &mut Account, topic: &mut Topic, turn: Tu
     let mut record: Record = topics::state(&account.store, topic)?;
     let (record, now) = (&mut record, account.now.unix_ms);
     let Some(keys) = &record.keys else { return Ok(Batch::default()) };
-    if let Some(staged) = sql::staged(&account.store, topic)? {
-        return Ok(barrier(staged.entry.into_vec()));
+    match sql::staged(&account.store, topic)? {
+        // The log has been read to its end without it.
+        Some(staged) if staged.is_stale => {
+            sql::put_staged(&account.store, topic, None)?;
+            mls::with_group(account, topic, record, |group, provider, _| group.clear_pending_commit(provider))??;
+        }
+        Some(staged) => return Ok(barrier(staged.entry.into_vec())),
+        None => {}
     }
     let is_spent = keys.is_spent || keys.written >= EPOCH_ENTRIES;
     let due_at = keys.tidy_at.map_or(record.renew_at, |at| at.min(record.renew_at));
@@ -261,7 +277,7 @@ pub(in crate::client) fn seal(account: &mut Account, topic: &mut Topic, turn: Tu
                 Verdict::Commit(plan) => match commit(account, topic, record, post.id, *plan)? {
                     Ok(batch) => return Ok(batch),
                     Err(refusal) => {
-                        rules::report(account, topic, None, refusal);
+                        refuse_change(account, topic, record, change, refusal);
                         give_up(account, topic, record, post).map(|()| None)?
                     }
                 },

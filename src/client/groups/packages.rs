@@ -110,6 +110,10 @@ pub(in crate::client) fn refill(account: &mut Account, stock: &[PackageId]) -> R
     Ok((publish != Publish::default()).then_some(publish))
 }
 
+fn has_all<T: PartialEq>(offered: &[T], wanted: &[T]) -> bool {
+    wanted.iter().all(|wanted| offered.contains(wanted))
+}
+
 /// The relay has handed it out, and could have made it up.
 pub(super) fn check(bytes: &[u8], owner: &Address) -> Result<KeyPackage> {
     let package =
@@ -118,10 +122,13 @@ pub(super) fn check(bytes: &[u8], owner: &Address) -> Result<KeyPackage> {
     if mls::owner_of(leaf.credential(), leaf.signature_key().as_slice())? != *owner {
         return Err(Error::invalid("it is another account's"));
     }
-    let leaf_key = mls::encode(leaf.encryption_key())?;
+    let (leaf_key, offered, wanted) = (mls::encode(leaf.encryption_key())?, leaf.capabilities(), mls::capabilities());
     let is_fit = package.ciphersuite() == SUITE
         && *package.life_time() == mls::lifetime()
-        && mls::capabilities().extensions().iter().all(|wanted| leaf.capabilities().extensions().contains(wanted))
+        && has_all(offered.extensions(), wanted.extensions())
+        && has_all(offered.ciphersuites(), wanted.ciphersuites())
+        && has_all(offered.versions(), wanted.versions())
+        && has_all(offered.credentials(), wanted.credentials())
         && is_usable(package.hpke_init_key().as_slice())
         // Its first byte is its length.
         && is_usable(leaf_key.get(1..).unwrap_or_default());

@@ -120,6 +120,7 @@ pub(super) fn telling<T>(
 pub(super) fn save(account: &mut Account, topic: &mut Topic, record: &Record) -> Result<()> {
     let reads = record.state == Some(GroupState::Joined) || record.is_leaving;
     topic.follows = if record.keys.is_some() { reads } else { record.offer.is_some() };
+    topic.deadline.take_if(|_| record.offer.is_none());
     if record.forgets && record.keys.is_none() && record.offer.is_none() {
         return topics::delete(account, topic);
     }
@@ -143,7 +144,7 @@ pub(in crate::client) fn voice(account: &Account, topic: &Topic, role: Role<'_>)
     let voice = Voice { sender: me.to_string(), nickname: None, is_admin: false };
     match role {
         Role::Admin if !record.admins().contains(me) => refuse(NOT_ADMIN),
-        Role::Author(sender) if sender != voice.sender => refuse("the message is another's"),
+        Role::Author(sender) if sender != voice.sender => refuse("only a message's author can do this"),
         _ => Ok(voice),
     }
 }

@@ -80,6 +80,8 @@ pub(super) struct Staged {
     pub mark: ByteArray<32>,
     pub outcome: Outcome,
     pub welcome: Option<ByteBuf>,
+    /// A member has left since, so it is made anew unless the relay has it already.
+    pub is_stale: bool,
 }
 
 /// An invitation that can be sent again.

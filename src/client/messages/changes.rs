@@ -115,7 +115,7 @@ pub(crate) fn edit(account: &mut Account, params: EditParams) -> Result<Message>
     let target = message.body.id;
     match &audience {
         _ if message.deleted => refuse(DELETED),
-        _ if !message.outgoing => refuse("only a message's author can edit it"),
+        Audience::Peer(_) if !message.outgoing => refuse("only a message's author can edit it"),
         _ if message.body.custom.is_some() => refuse("a custom message has no text to edit"),
         Audience::Peer(to) => account.enqueue(to, code::EDIT, &[&target[..], params.text.as_bytes()].concat(), 0),
         Audience::Members(topic) => tell_members(
@@ -146,6 +146,7 @@ pub(crate) fn delete(account: &mut Account, params: MessageParams) -> Result<()>
             account.enqueue(&to, code::DELETE, &id[..], channel)
         }
         Audience::Members(topic) => {
+            route::voice(account, &topic, Role::Admin).or_else(|_| route::voice(account, &topic, Role::Member))?;
             let as_author = route::voice(account, &topic, Role::Author(&message.body.sender));
             let voice = match (as_author, route::voice(account, &topic, Role::Admin)) {
                 (Ok(voice), _) | (_, Ok(voice)) => voice,

@@ -95,9 +95,10 @@ fn send_shared(account: &mut Account, topic: &Topic, params: SendParams) -> Resu
     let mut saying = Saying { lifetime_ms, ..Saying::new(act, account.now.unix_ms) };
     if let Some(key) = &idempotency_key {
         saying.nonce = keyed_id(account, &topic.conversation, key)?;
-        let id = saying.id(&topic.conversation, &voice.sender);
-        if is_repeat(account, &topic.conversation, &id, &text)? {
-            return Ok(Queued { id: hex::encode(*id) });
+        for id in route::senders(account, topic, &voice)?.iter().map(|sender| saying.id(&topic.conversation, sender)) {
+            if is_repeat(account, &topic.conversation, &id, &text)? {
+                return Ok(Queued { id: hex::encode(*id) });
+            }
         }
     }
     shared::say(account, topic, voice, saying)

@@ -58,6 +58,10 @@ pub(in crate::client) fn live_message(account: &Account, topic: &Topic, id: &str
     if message.deleted { Err(Error::new(ErrorCode::NotAllowed, "the message is deleted")) } else { Ok(message.body.id) }
 }
 
+pub(in crate::client) fn is_deleted(account: &Account, topic: &Topic, id: &Id) -> Result<bool> {
+    Ok(sql::find(&account.store, &topic.conversation, id)?.is_some_and(|message| message.deleted))
+}
+
 /// `None` unless it is a message, and within the limits.
 fn body(topic: &Topic, id: Id, voice: &Voice, saying: &Saying) -> Option<Body> {
     let mut body = match saying.act.clone() {
@@ -181,7 +185,9 @@ pub(in crate::client) fn receive(
         return if is_new { change(account, topic, voice, saying, arrival.to_admin) } else { Ok(()) };
     };
     match saying.lifetime_ms.map(|lifetime| lifetime.min(LIFETIME_MS).saturating_sub(arrival.age_ms)) {
-        Some(0) => return Ok(()),
+        _ if topics::is_seen(&account.store, topic, &id)? => return Ok(()),
+        // Those who read it in time have its id, and would not take another text under that.
+        Some(0) => return topics::first_sight(&account.store, topic, &id).map(drop),
         left => body.expires_at = left.map(|left| account.now.unix_ms + left),
     }
     (body.position, body.pinned) = (Some(arrival.position), arrival.is_pinned);
@@ -226,9 +232,12 @@ fn change(account: &mut Account, topic: &Topic, voice: Voice, saying: Saying, to
             rules::update(account, message)?;
         }
         Act::Edit { text, .. } if is_authors && text.len() <= TEXT_BYTES && message.body.custom.is_none() => {
-            (message.body.text, message.body.edited_at) = (text, Some(saying.sent_at.min(MAX_JSON_INTEGER)));
-            account.scrub_now();
-            rules::update(account, message)?;
+            let edited = (text, Some(saying.sent_at.min(MAX_JSON_INTEGER)));
+            if (&message.body.text, message.body.edited_at) != (&edited.0, edited.1) {
+                (message.body.text, message.body.edited_at) = edited;
+                account.scrub_now();
+                rules::update(account, message)?;
+            }
         }
         Act::Report { .. } if to_admin && !std::mem::replace(&mut message.body.reported, true) => {
             let Message { id, .. } = rules::update(account, message)?;

@@ -21,8 +21,8 @@ use crate::{
 };
 
 const RETRY: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(600));
-/// A thousand claims queue up at one relay.
-const ANSWER_TIME: Duration = Duration::from_secs(30);
+/// Since the link's last answer, for a thousand claims can queue up on one.
+const ANSWER_TIME: Duration = Duration::from_secs(10);
 
 /// None of it is stored.
 #[derive(Default)]
@@ -49,6 +49,10 @@ pub(in crate::client) enum Claimed {
 }
 
 impl Cards {
+    pub(super) fn is_claiming(&self) -> bool {
+        self.claims.values().any(|(claim, _)| matches!(claim, Claim::Unasked | Claim::Asked { .. }))
+    }
+
     /// Forgets what was claimed for a group.
     pub fn release(&mut self, row: u64) {
         self.claims.retain(|(topic, _), _| *topic != row);
@@ -125,6 +129,13 @@ pub(super) fn on_link_change(account: &mut Account, changed: LinkId, is_home: bo
 
 pub(super) fn on_card(account: &mut Account, from: LinkId, card: Card) {
     let follower = &mut account.follower;
+    for (claim, _) in follower.cards.claims.values_mut() {
+        if let Claim::Asked { link, until, .. } = claim
+            && *link == from
+        {
+            *until = account.now.steady + ANSWER_TIME;
+        }
+    }
     let is_answered = |claim: &Claim| matches!(claim, Claim::Asked { id, link, .. } if (*id, *link) == (card.id, from));
     let mut claims = follower.cards.claims.iter_mut();
     let Some(((row, _), (claim, pauses))) = claims.find(|(_, (claim, _))| is_answered(claim)) else { return };

@@ -377,7 +377,10 @@ impl Follower {
             Goal::Fetch => {
                 let fetched = self.own_relays().all(|relay| relay.caught_up || relay.error.is_some());
                 let sent = sending().all(|flow| flow.obstacle.is_some());
-                (self.is_caught_up(), fetched && sent && self.reload_at.is_none() && self.lanes.is_settled())
+                (
+                    self.is_caught_up(),
+                    fetched && sent && self.reload_at.is_none() && self.lanes.is_settled() && !self.cards.is_claiming(),
+                )
             }
         };
         match (reached, now >= waiter.deadline) {

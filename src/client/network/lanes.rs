@@ -28,6 +28,9 @@ use crate::{
     },
 };
 
+/// A commit ends its topic, so more barriers than this in a row are a crowd leaving, or junk.
+const HONEST_BARRIERS: u32 = 8;
+
 /// The relay, and whether the link is for channels.
 type Lane = (RelayUrl, bool);
 
@@ -68,6 +71,8 @@ struct Session {
     posted: u64,
     /// The relay has taken a barrier of ours, and nothing goes behind it.
     is_barred: bool,
+    /// How often in a row an append was refused for a barrier.
+    overtaken: u32,
 }
 
 struct Pending {
@@ -217,14 +222,15 @@ fn on_appended(account: &mut Account, topic: &mut Topic, run: &mut Run, appended
     messages::rules::advance(account, &topic.conversation, Progress::Sent, &tracked)?;
 
     if stored.len() == pending.posts.len() {
-        (session.is_barred, run.obstacle) = (pending.ends_with_barrier, None);
+        (session.is_barred, session.overtaken, run.obstacle) = (pending.ends_with_barrier, 0, None);
         run.pauses.reset();
         return if topic.kind == Kind::Welcome { route::uploaded(account, topic) } else { Ok(()) };
     }
-    if appended.refusal == Some(Refusal::Behind) {
-        // Unless it has come already, the read that waits brings the barrier.
-        session.is_caught_up &= topic.cursor.number != pending.after;
-    } else {
+    let is_behind = appended.refusal == Some(Refusal::Behind);
+    // Unless it has come already, the read that waits brings the barrier.
+    session.is_caught_up &= !is_behind || topic.cursor.number != pending.after;
+    session.overtaken += u32::from(is_behind);
+    if !is_behind || session.overtaken > HONEST_BARRIERS {
         run.paused_until = account.now.steady + run.pauses.next();
         let obstacle = explain(appended.refusal).at(format_args!("relay {}", topic.relay.authority()));
         run.report(&mut account.events, obstacle);

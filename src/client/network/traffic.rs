@@ -184,7 +184,8 @@ pub(super) fn explain(refusal: Option<Refusal>) -> Error {
         Some(Refusal::TopicFull) => {
             Error::new(ErrorCode::RateLimited, "the conversation's log is full until its oldest entries expire")
         }
-        Some(Refusal::Held | Refusal::Unavailable | Refusal::Behind) | None => {
+        Some(Refusal::Behind) => Error::network("a member keeps writing barriers into the group's log"),
+        Some(Refusal::Held | Refusal::Unavailable) | None => {
             Error::network("the relay cannot store mail at the moment")
         }
     }

@@ -27,8 +27,8 @@ use crate::{
     },
 };
 pub(super) use sql::{
-    active, all, count_followed, due, find, first_sight, get, has_posts, next_deadline, posts, put_state, state,
-    take_post,
+    active, all, count_followed, due, find, first_sight, get, has_posts, is_seen, next_deadline, posts, put_state,
+    state, take_post,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

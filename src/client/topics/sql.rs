@@ -119,6 +119,11 @@ pub(in crate::client) fn take_post(store: &Store, topic: &Topic, id: &Id) -> Res
     Ok(store.all(sql, [id_tag(store, topic, id)], |row| store.unseal(POST, row, 1))?.pop())
 }
 
+pub(in crate::client) fn is_seen(store: &Store, topic: &Topic, id: &Id) -> Result<bool> {
+    let sql = "SELECT 1 FROM topic_seen WHERE topic = ? AND tag = ?";
+    Ok(store.first(sql, (topic.row, id_tag(store, topic, id)), |_| Ok(()))?.is_some())
+}
+
 /// Notes an id, and returns whether it is new.
 pub(in crate::client) fn first_sight(store: &Store, topic: &Topic, id: &Id) -> Result<bool> {
     Ok(store.execute("INSERT OR IGNORE INTO topic_seen VALUES (?, ?)", (topic.row, id_tag(store, topic, id)))? > 0)

@@ -104,6 +104,9 @@ impl World {
                 let up = LinkEvent::Up(Welcome { generation: self.generation, reaches_ixian: false });
                 (link, if user.reachable { up } else { LinkEvent::Down(Error::network("no signal")) })
             }
+            Command::Dial(link, dial) if dial.url.host == "void.test" => {
+                (link, LinkEvent::Down(Error::network("void")))
+            }
             Command::Close(link) if user.lanes.contains(&link) => {
                 user.lanes.retain(|lane| *lane != link);
                 return None;

@@ -132,7 +132,7 @@ CREATE TABLE topics (
     tag BLOB NOT NULL UNIQUE,
     kind INTEGER NOT NULL,
     follows INTEGER NOT NULL,
-    deadline INTEGER, -- when a pin or a mute ends
+    deadline INTEGER, -- when a pin or a mute ends, or a group's welcome is given up
     record BLOB NOT NULL
 ) STRICT;
 CREATE INDEX topics_by_deadline ON topics (deadline) WHERE deadline IS NOT NULL;

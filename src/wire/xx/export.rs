@@ -30,10 +30,14 @@ fn seal(tag: &str, parts: &[&[u8]], password: &str) -> Result<String> {
     Ok(format!("<{tag}({VERSION}){}{tag}>", base64(&body)))
 }
 
-/// Text around the tags is ignored, and so are the line breaks that mail puts in.
+/// Text around the tags is ignored, and so are the line breaks and marks of quotation that mail puts in.
 fn open(tag: &str, text: &str, password: &str) -> Result<Bytes> {
     Error::check_size("text", text.len(), PASTED_BYTES)?;
-    let text: String = text.split_whitespace().collect();
+    let text: String = text.lines().flat_map(|line| line.trim_start_matches("> ").split_whitespace()).collect();
+    let (other, method) = if tag == IDENTITY { (ADMIN_KEY, "importAdminKey") } else { (IDENTITY, "importIdentity") };
+    if text.contains(other) && !text.contains(tag) {
+        return Err(Error::invalid(format!("the export is no {tag}; give it to `channels.{method}`")));
+    }
     let inside = text.split_once(&format!("<{tag}(")).and_then(|(_, rest)| rest.split_once(&format!("{tag}>")));
     let (inside, _) = inside.ok_or_else(|| {
         Error::invalid(format!("the export begins with <{tag}(0) and ends with {tag}>; copy all of it"))

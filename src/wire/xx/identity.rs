@@ -2,8 +2,8 @@
 
 use super::{base64, from_base64};
 use crate::{
-    crypto::{sized, xx::hash},
-    error::Result,
+    crypto::xx::hash,
+    error::{Error, Result},
     record::record,
     wire::link::url::pasted,
 };
@@ -34,7 +34,8 @@ record! {
 }
 
 pub(crate) fn parse_identity(text: &str, what: &str) -> Result<IdentityKey> {
-    sized(&from_base64(pasted(text), what)?, what)
+    let key = from_base64(pasted(text), what).ok().and_then(|key| key.try_into().ok());
+    key.ok_or_else(|| Error::invalid(format!("{what} is not a channel identity's id, which is a message's `sender`")))
 }
 
 /// Adverbs, adjectives and nouns.

@@ -45,9 +45,14 @@ fn take_u16(rest: &mut &[u8]) -> Option<u16> {
 
 impl Link {
     pub fn parse(url: &str) -> Result<Self> {
+        // As mail and chat leave it: wrapped, in HTML, in brackets or quotes, or at the end of a sentence.
+        let url = url.replace(['\r', '\n', '\t'], "").replace("&amp;", "&");
         let mut query = BTreeMap::new();
-        for (key, value) in form_urlencoded::parse(query_of(url).as_bytes()) {
+        for (key, value) in form_urlencoded::parse(query_of(&url).as_bytes()) {
             query.entry(key.into_owned()).or_insert_with(|| value.into_owned());
+        }
+        if let Some(version) = query.get_mut("v") {
+            version.truncate(version.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(version.len()));
         }
         let marks = [("s", ChannelLevel::Public), ("0Name", ChannelLevel::Private), ("d", ChannelLevel::Secret)];
         let level = marks.into_iter().find(|(key, _)| query.contains_key(*key)).map(|(_, level)| level);
@@ -62,6 +67,11 @@ impl Link {
     fn get(&self, key: &str) -> Result<&str> {
         let missing = || Error::invalid(format!("the URL lacks its parameter {key}; copy all of it"));
         self.query.get(key).map(String::as_str).ok_or_else(missing)
+    }
+
+    /// A URL that has been decoded once too often has spaces for its plus signs.
+    fn bytes(&self, key: &str, what: &str) -> Result<Vec<u8>> {
+        from_base64(&self.get(key)?.replace(' ', "+"), what)
     }
 
     pub fn relay(&self) -> Result<Option<RelayUrl>> {
@@ -84,7 +94,7 @@ impl Link {
         let max_uses = self.max_uses()?;
         if self.level == ChannelLevel::Public {
             let (name, description, created_ns) = self.clear_part()?;
-            let bytes = |key, what| from_base64(self.get(key)?, what).map(Into::into);
+            let bytes = |key, what| self.bytes(key, what).map(Into::into);
             let definition = Definition {
                 name,
                 description,
@@ -103,8 +113,11 @@ impl Link {
         if password.is_empty() {
             return Err(wrong("this URL needs the password that came with it"));
         }
-        let sealed = from_base64(self.get("d")?, "the URL's encrypted part")?;
-        let opened = password_keys(password).iter().find_map(|key| key.open(&[], &sealed));
+        let sealed = self.bytes("d", "the URL's encrypted part")?;
+        // The words are drawn in lower case, and a keyboard may have added capitals or spaces.
+        let tidied = password.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+        let opened =
+            [password, &tidied].map(password_keys).as_flattened().iter().find_map(|key| key.open(&[], &sealed));
         let opened = opened.ok_or_else(|| wrong("the password is wrong, or the URL was changed"))?;
         let clear = (self.level == ChannelLevel::Private).then(|| self.clear_part()).transpose()?;
         let (definition, sealed_uses) =

@@ -145,7 +145,7 @@ fn identity_exports() {
     let mut body = from_base64(body, "").unwrap();
     assert_eq!((body.len(), &body[16..25]), (163, &[1, 0, 0, 0, 0, 0, 1, 0, 4][..]));
     let wrapped: Vec<_> = written.as_bytes().chunks(60).map(|line| str::from_utf8(line).unwrap()).collect();
-    assert_eq!(export::read_identity(&wrapped.join("\r\n"), "word").unwrap().0, [5; 32]);
+    assert_eq!(export::read_identity(&wrapped.join("\r\n> "), "word").unwrap().0, [5; 32]);
 
     body[23] = 0x7f;
     let greedy = format!("<xxChannelIdentity(0){}xxChannelIdentity>", base64(&body));

@@ -2,12 +2,18 @@
 
 use super::*;
 use crate::{
-    client::groups::{commits::Plan, mls, outbound, packages, rules},
-    crypto::{address::Address, random},
+    client::{
+        contacts,
+        groups::{commits::Plan, mls, outbound, packages, rules},
+    },
+    crypto::{address::Address, random, seal::Key},
     limits::{GROUP_MEMBERS, KEY_PACKAGE_BYTES},
     wire::{
-        group::{Charter, EntryKind, GroupEntry},
-        peer::new_id,
+        group::{Charter, EntryKind, GroupEntry, Invitation},
+        ixian::spixi::code,
+        link::{topic::TopicKey, url::RelayUrl},
+        pack,
+        peer::{new_id, parse_id},
     },
 };
 
@@ -116,7 +122,7 @@ fn a_contact_cannot_lead_a_member_into_a_group_of_its_own_under_the_same_id() {
     // Cy's client takes itself for an admin, and goes on alone from a commit that the others never see.
     let (mut topic, mut record) = world.stored(CY, &id);
     record.charter.admins.push(world.users[CY].address);
-    topic.move_to(crate::wire::link::topic::TopicKey([1; 32].into()));
+    topic.move_to(TopicKey([1; 32].into()));
     world.call(CY, move |account| rules::save(account, &mut topic, &record)).unwrap();
     world.invite(CY, &id, &[BEN]);
     assert_eq!((world.group(CY, &id).epoch, world.group(BEN, &id).epoch), (2, 1));
@@ -135,4 +141,62 @@ fn the_largest_key_packages_of_a_full_group_fit_one_entry() {
     assert!((1300..=KEY_PACKAGE_BYTES).contains(&largest), "{largest}");
     // A welcome has some 120 bytes for each member, and the tree a parent node.
     const { assert!(GROUP_MEMBERS * (KEY_PACKAGE_BYTES + 250) < crate::limits::TOPIC_ENTRY_BYTES) };
+}
+
+/// One whose welcome is at a relay that never answers.
+fn invite_in_vain(world: &mut World, from: Who, to: Who, group: &str) {
+    let (group, relay) = (parse_id(group).unwrap(), RelayUrl::parse("hushwire://void.test:1").unwrap());
+    let invitation =
+        Invitation { group, name: "bait".into(), relay, secret: Key::random(), epoch: 1 << 40, position: 0 };
+    let (to, data) = (world.users[to].address, pack::encode(&invitation).unwrap());
+    world.call(from, move |account| account.enqueue(&to, code::GROUP_INVITATION, &data, 0)).unwrap();
+    world.settle();
+}
+
+#[test]
+fn an_invitation_by_one_who_is_no_admin_displaces_no_real_one() {
+    let mut world = star(3);
+    world.connect(CY, BEN);
+    let id = world.create_group(ANN, &[BEN]);
+    world.tell(ANN, &id, "real");
+    invite_in_vain(&mut world, CY, BEN, &id);
+    world.join(BEN, &id);
+    assert_eq!(world.heard(BEN), ["real"]);
+
+    world.json(ANN, ops::remove, world.member(&id, BEN)).unwrap();
+    invite_in_vain(&mut world, CY, BEN, &id);
+    world.invite(ANN, &id, &[BEN]);
+    world.join(BEN, &id);
+    world.assert_roster(&id, &[ANN, BEN]);
+}
+
+#[test]
+fn a_welcome_that_never_comes_is_given_up_with_its_inviter_or_in_time() {
+    let mut world = star(3);
+    let ids = [BEN, CY].map(|from| {
+        let id = hex::encode(*new_id());
+        invite_in_vain(&mut world, from, ANN, &id);
+        id
+    });
+    let kept =
+        |world: &mut World| ids.each_ref().map(|id| topics::find(&world.account(ANN).store, id).unwrap().is_some());
+    assert_eq!(kept(&mut world), [true, true]);
+    world.on_contact(ANN, BEN, contacts::ops::block).unwrap();
+    assert_eq!(kept(&mut world), [false, true]);
+    world.offline(ANN);
+    world.advance(22 * DAY);
+    assert_eq!(kept(&mut world), [false, false]);
+}
+
+#[test]
+fn a_leave_that_is_no_barrier_cuts_nobody_off() {
+    let (mut world, id) = group(3, &[BEN, CY]);
+    let topic = world.stored(ANN, &id).0.key.id();
+    world.ask(CY, ops::leave, json!({"id": id})).unwrap();
+    world.services.logs.get_mut(&topic).unwrap().entries.last_mut().unwrap().1 = false;
+    world.ask(ANN, ops::rename, json!({"id": id, "name": "renamed"})).unwrap();
+    world.services.page_size = Some(1);
+    world.tell(BEN, &id, "afterwards");
+    world.assert_roster(&id, &[ANN, BEN]);
+    assert_eq!((world.group(BEN, &id).name, world.stored(ANN, &id).1.roster.len()), ("renamed".into(), 2));
 }

@@ -177,3 +177,19 @@ fn attempts_that_are_refused_never_put_a_message_beyond_its_readers_reach() {
     world.advance(Duration::from_secs(60));
     assert_eq!((world.heard(BEN), world.group(BEN, &id).epoch), (vec!["patient".into()], 2));
 }
+
+#[test]
+fn an_addition_that_was_put_off_is_given_up_by_one_who_is_no_longer_an_admin() {
+    let (mut world, id) = group(3, &[BEN]);
+    world.offline(CY);
+    let cy = world.users[CY].address;
+    world.services.cards.remove(&cy);
+    world.promote(ANN, &id, BEN);
+    world.invite(ANN, &id, &[CY]);
+    world.advance(Duration::from_secs(31));
+    world.json(BEN, ops::set_admin, json!({"id": id, "address": world.address(ANN), "admin": false})).unwrap();
+    world.online(CY);
+    world.advance(Duration::from_secs(600));
+    assert_eq!(world.take_events(ANN, "group.error").pop().unwrap()["error"]["code"], "not_allowed");
+    world.assert_roster(&id, &[ANN, BEN]);
+}
