@@ -49,6 +49,7 @@ choice! {
 record! {
     /// A failure.
     #[cfg_attr(feature = "uniffi", uniffi(name = "Failure"))]
+    #[derive(serde::Deserialize)]
     pub struct Error {
         /// The kind of failure.
         code: ErrorCode,

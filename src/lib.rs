@@ -1,4 +1,4 @@
-//! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, groups, channels, and a relay.
+//! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, groups, channels, files, and a relay.
 //!
 //! [`client_create`] and [`client_open`] give a [`Client`]; [`relay_start`] gives a [`Relay`]. Every
 //! operation is async, runs on the library's own threads, and works with any executor. Parameter
@@ -50,6 +50,10 @@ pub use client::{
         SafetyNumber,
     },
     events::{Event, Events, LogLevel, WaitParams},
+    files::{
+        AcceptFileParams, ConfigureFileParams, FileLimits, FileLimitsParams, FileParts, ListFilesParams,
+        PostFileParams, RetryFileParams, SendFileParams, Transfer, TransferParams, TransferState, Transfers,
+    },
     groups::{
         AddMembersParams, CreateGroupParams, Group, GroupMemberParams, GroupParams, GroupState, Groups,
         RenameGroupParams, SetAdminParams,
@@ -59,7 +63,7 @@ pub use client::{
     messages::{
         ChannelInvitation, Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams,
         ListMessagesParams, MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued,
-        ReactParams, Reaction, SendParams, TimerParams, Transfer,
+        ReactParams, Reaction, SendParams, TimerParams,
     },
     network::{ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus},
     payloads::{ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams},

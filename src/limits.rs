@@ -79,6 +79,21 @@ pub(crate) const CHANNEL_IDENTITIES: usize = 2000;
 /// xx's padded rows give their length in two bytes of LEB128.
 pub(crate) const CIPHER_BLOCK_BYTES: usize = 16_383;
 
+/// A file's name or type. File systems take no longer name.
+pub(crate) const FILE_NAME_BYTES: usize = 255;
+/// A thumbnail. It travels in the message.
+pub(crate) const PREVIEW_BYTES: usize = 64 * KIB;
+/// Spixi's offsets overflow beyond this.
+pub(crate) const IXIAN_FILE_BYTES: u64 = i32::MAX as u64;
+/// Whatever a relay allows. The list of a file's parts still fits a reply.
+pub(crate) const LARGEST_FILE_BYTES: u64 = 256 << 30;
+/// Transfers that run at once. Each has a thread, a link and a few MiB, and the others wait their turn.
+pub(crate) const RUNNING_TRANSFERS: usize = 4;
+/// Under a lower cap a link would seem dead.
+pub(crate) const SLOWEST_BYTES_PER_SECOND: u64 = 1024;
+/// One frame of a blob: a part of a file, encrypted.
+pub(crate) const PIECE_BYTES: usize = 257 * KIB;
+
 /// An event queue holds a burst, but an app that never reads it must not grow without bound.
 pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
 /// The same bound for long texts and data.
@@ -174,6 +189,13 @@ pub(crate) const STRANGER_BYTES: u64 = 64 << 20;
 pub(crate) const TOPIC_ENTRIES: u64 = 1_000_000;
 /// The same in bytes.
 pub(crate) const TOPIC_BYTES: u64 = 1 << 30;
+/// A long video.
+pub(crate) const FILE_BYTES: u64 = 4 << 30;
+/// Files of one account, or of one account in one group or channel.
+pub(crate) const FILE_QUOTA_BYTES: u64 = 8 << 30;
+/// How long an unfinished upload is kept after its last byte: a weekend without a signal.
+#[cfg(feature = "relay")]
+pub(crate) const ABANDONED_UPLOAD: Duration = Duration::from_secs(3 * 24 * 3600);
 /// Mailboxes are free, so the whole store needs a cap too.
 pub(crate) const RELAY_BYTES: u64 = 64 << 30;
 
@@ -258,6 +280,10 @@ record! {
         group_invitations: u64,
         /// A group's opening message, in UTF-8.
         opening_message_bytes: u64,
+        /// A relay's default for one file. `files.limits` has the other limits of files.
+        file_bytes: u64,
+        /// A relay's default for the files of one account, or of one account in one group or channel.
+        file_quota_bytes: u64,
     }
 }
 
@@ -302,5 +328,7 @@ pub(crate) fn report() -> Limits {
         group_members: GROUP_MEMBERS as u64,
         group_invitations: GROUP_INVITATIONS as u64,
         opening_message_bytes: OPENING_MESSAGE_BYTES as u64,
+        file_bytes: FILE_BYTES,
+        file_quota_bytes: FILE_QUOTA_BYTES,
     }
 }

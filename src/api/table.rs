@@ -201,6 +201,37 @@ macro_rules! operations {
                 /// The conversations that have messages, with the last one and the number unread.
                 "conversations.list" conversations_list(ListConversationsParams) -> Conversations = stored messages::ops::list_conversations;
 
+                /// Sends a file. Its message is in the timeline at once, and leaves when the relay has all of the file. It
+                /// works offline, and goes on after a restart.
+                "files.send" files_send(SendFileParams) -> Queued = stored files::sending::send;
+                /// Posts a file that is at a relay, or on its way there, in another conversation too. Gives the message's id.
+                "files.post" files_post(PostFileParams) -> Queued = stored files::sending::post;
+                /// Fetches a file that was offered. One that was fetched or cancelled can be fetched again while its link lasts.
+                "files.accept" files_accept(AcceptFileParams) -> Transfer = stored files::ops::accept;
+                /// Turns a file down. A contact who is a hushwire peer is told.
+                "files.decline" files_decline(TransferParams) -> Transfer = stored files::ops::decline;
+                /// Ends a transfer and deletes what is partial. For a file that this account has uploaded, it deletes that
+                /// from the relay, even after `file.completed`.
+                "files.cancel" files_cancel(TransferParams) -> Transfer = stored files::ops::cancel;
+                /// Holds a transfer until `files.resume`, across restarts too.
+                "files.pause" files_pause(TransferParams) -> Transfer = stored files::ops::pause;
+                /// Lets a paused transfer go on.
+                "files.resume" files_resume(TransferParams) -> Transfer = stored files::ops::resume;
+                /// Tries a transfer again, from what was done. A source that has changed is uploaded from its start.
+                "files.retry" files_retry(RetryFileParams) -> Transfer = stored files::ops::retry;
+                /// Takes a transfer that has ended off the list, and forgets its link. Its messages and its file stay.
+                "files.close" files_close(TransferParams) -> () = stored files::ops::close;
+                /// Changes a transfer's period of progress, or its cap.
+                "files.configure" files_configure(ConfigureFileParams) -> Transfer = stored files::ops::configure;
+                /// One transfer.
+                "files.get" files_get(TransferParams) -> Transfer = stored files::ops::get;
+                /// A page of transfers.
+                "files.list" files_list(ListFilesParams) -> Transfers = stored files::ops::list;
+                /// The status of each part of a transfer.
+                "files.parts" files_parts(TransferParams) -> FileParts = stored files::ops::parts;
+                /// What can be sent.
+                "files.limits" files_limits(FileLimitsParams) -> FileLimits = stored files::sending::limits;
+
                 /// Puts typed bytes into the outbox. They travel like a text, and are in no conversation.
                 "payloads.send" payloads_send(SendPayloadParams) -> Queued = stored payloads::ops::send;
                 /// A page of the payloads that wait.

@@ -7,7 +7,8 @@ use super::{
 };
 use crate::{
     client::{
-        apps, channels, contacts, events, groups, identity, messages, network, payloads, profile, rooms, settings,
+        apps, channels, contacts, events, files, groups, identity, messages, network, payloads, profile, rooms,
+        settings,
     },
     relay, runtime, *,
 };

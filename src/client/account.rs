@@ -7,6 +7,10 @@ use std::{sync::Arc, time::Duration};
 use super::{
     apps,
     events::Event,
+    files::{
+        carrier::Report,
+        runner::{self, Runner},
+    },
     groups::Mls,
     identity::Keys,
     live::{self, Change, Switchboard},
@@ -47,6 +51,8 @@ pub(super) type Reply = Box<dyn FnOnce()>;
 pub(crate) enum Input {
     Call(Call),
     Link(LinkId, LinkEvent),
+    /// A transfer's row, and the number of its job.
+    Carrier(u64, u64, Report),
     Close,
 }
 
@@ -84,6 +90,7 @@ pub(crate) struct Account {
     pub(super) keys: Keys,
     pub(super) sessions: Sessions,
     pub(super) mls: Mls,
+    pub(super) transfers: Runner,
     pub(super) follower: Follower,
     pub(super) now: Now,
     pub(super) events: Vec<Event>,
@@ -104,6 +111,7 @@ impl Account {
             keys,
             sessions: Sessions::default(),
             mls: Mls::default(),
+            transfers: Runner::default(),
             follower,
             now: Now::default(),
             events: Vec::new(),
@@ -135,7 +143,7 @@ impl Account {
     /// When `step` must run even without an input.
     pub(super) fn deadline(&self) -> Option<Duration> {
         let alarm = self.alarm.map(|at| self.now.steady + Duration::from_millis(at.saturating_sub(self.now.unix_ms)));
-        [self.follower.deadline(), self.scrub_at, alarm].into_iter().flatten().min()
+        [self.follower.deadline(), self.transfers.deadline(), self.scrub_at, alarm].into_iter().flatten().min()
     }
 
     /// Has what this transaction overwrites removed from the files before its callers hear back.
@@ -167,18 +175,21 @@ impl Account {
                 self.adopt_settings(settings);
             }
             self.follower.recover(failure, now);
+            self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
             self.closed |= matches!(first, Some(Input::Close));
             first.into_iter().for_each(|input| input.refuse(failure.clone()));
         }
 
-        // Only a commit that nobody is told of, such as a relay's receipt, goes without a sync.
+        // Only a commit that nobody is told of, such as a relay's receipt or a file's progress, goes without a sync.
         let wrote = self.store.changes() != changes;
-        let is_news = self.events.iter().any(|event| !matches!(event, Event::MessageStatus { .. }));
+        let is_news =
+            self.events.iter().any(|event| !matches!(event, Event::MessageStatus { .. } | Event::FileProgress { .. }));
         if (self.follower.has_frames() || (wrote && (is_news || !answers.is_empty())))
             && let Err(failure) = self.store.sync()
         {
             tracing::error!("holding back frames: {failure}");
             self.follower.recover(&failure, now);
+            self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
         }
 
         if wrote {
@@ -224,6 +235,9 @@ impl Account {
                     outcome.or_else(|failure| if self.untouched_since(before) { Ok(()) } else { Err(failure) })?;
                 }
                 Input::Link(id, event) => network::traffic::on_link(self, id, event)?,
+                Input::Carrier(row, job, report) => {
+                    self.attempt(|account| runner::on_report(account, row, job, report))?
+                }
                 Input::Close => {
                     self.closed = true;
                     network::traffic::halt(self, Error::closed())?;
@@ -231,6 +245,7 @@ impl Account {
                 }
             }
         }
+        self.attempt(runner::tend)?;
         network::traffic::tend(self)?;
         let live = live::ops::changes(self);
         self.sessions.save(&self.store)?;

@@ -11,10 +11,12 @@ use std::{
 };
 
 use tokio::{runtime::Runtime, sync::oneshot, task::JoinHandle};
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
     Account, Shared,
     account::{Input, Now},
+    files::carrier::{Fault, Job, Report},
     identity,
     live::Taken,
     network::{
@@ -50,13 +52,16 @@ struct Engine {
     shared: Arc<Shared>,
     inputs: mpsc::Sender<Queued>,
     link_tasks: HashMap<LinkId, JoinHandle<()>>,
+    /// The threads of transfers, each with what stops it.
+    carriers: Vec<(CancellationToken, TaskTracker)>,
     started: Instant,
 }
 
 pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sender<Queued>> {
     let (inputs, queue) = mpsc::channel();
     let (link_tasks, started) = (HashMap::new(), Instant::now());
-    let mut engine = Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), link_tasks, started };
+    let mut engine =
+        Engine { runtime: runtime::get()?, shared, inputs: inputs.clone(), link_tasks, carriers: Vec::new(), started };
     runtime::thread("hushwire-client", move || {
         if let Err(failure) = guard(|| engine.run(account, queue)) {
             tracing::error!("the client did not close cleanly: {failure}");
@@ -98,6 +103,7 @@ impl Engine {
             let synced = account.store.sync();
             let (store, mut follower) = (account.store.release(), account.follower);
             drop((account.keys, account.sessions, account.mls));
+            let descriptors = account.transfers.descriptors;
             self.shared.switchboard.clear();
             follower.dismiss(&Error::suspended());
             let _ = reply.send(synced);
@@ -105,6 +111,7 @@ impl Engine {
             match sleep(&queue, &store, &follower, orders) {
                 Some(resumed) => {
                     account = resumed;
+                    account.transfers.descriptors = descriptors;
                     account.switchboard = self.shared.switchboard.clone();
                 }
                 None => return Ok(()),
@@ -148,7 +155,26 @@ impl Engine {
         self.shared.hub.publish(effects.events);
         self.shared.switchboard.apply(effects.live, now.unix_ms, |events| self.shared.hub.publish(events));
         effects.commands.into_iter().for_each(|command| self.carry_out(command));
+        for (_, thread) in self.carriers.extract_if(.., |(stop, _)| stop.is_cancelled()) {
+            self.shared.closing_links.spawn_on(async move { thread.wait().await }, self.runtime.handle());
+        }
         effects.replies.into_iter().for_each(|reply| reply());
+    }
+
+    fn start_carrier(&mut self, job: Job) {
+        let (inputs, row, number, thread) = (self.inputs.clone(), job.row, job.number, TaskTracker::new());
+        let report =
+            move |report| drop(inputs.send(Queued::Input(Input::Carrier(row, number, report), Default::default())));
+        let (running, report_here) = (thread.token(), report.clone());
+        thread.close();
+        self.carriers.push((job.stop.clone(), thread));
+        let work = move || {
+            job.run(report);
+            drop((job, running));
+        };
+        if let Err(failure) = runtime::thread("hushwire-file", work) {
+            report_here(Report::Ended(Err(Fault::Passing(failure))));
+        }
     }
 
     fn carry_out(&mut self, command: Command) {
@@ -177,6 +203,7 @@ impl Engine {
                 }
             }
             Command::Pass(id, pass) => drop(self.shared.pass(id, pass)),
+            Command::Carry(job) => self.start_carrier(*job),
             Command::Close(id) => {
                 self.shared.links.lock().remove(&id);
                 if let Some(task) = self.link_tasks.remove(&id) {

@@ -7,6 +7,7 @@ pub(crate) mod channels;
 pub(crate) mod contacts;
 mod engine;
 pub(crate) mod events;
+pub(crate) mod files;
 pub(crate) mod groups;
 pub(crate) mod identity;
 pub(crate) mod live;
@@ -75,7 +76,7 @@ struct Shared {
     hub: Hub,
     switchboard: Arc<Switchboard>,
     links: Mutex<HashMap<LinkId, Link>>,
-    /// Links that are getting their last frames out.
+    /// Links that are getting their last frames out, and the threads of transfers that have been stopped.
     closing_links: TaskTracker,
     closed: CancellationToken,
 }

@@ -3,7 +3,7 @@
 use super::{
     Account, apps, channels,
     events::Event,
-    groups, messages, payloads, profile, rooms,
+    files, groups, messages, payloads, profile, rooms,
     session::Notice,
     skip_invalid,
     topics::{self, Batch, Kind, Role, Topic, Turn, Voice},
@@ -69,6 +69,9 @@ fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
         code::PAYLOAD | code::FIRST_APPLICATION..=code::LAST_APPLICATION => {
             payloads::rules::receive(account, sender, item)
         }
+        code::FILE_OFFER => files::offers::receive(account, sender, item),
+        code::FILE_DECLINED => files::offers::on_declined(account, sender, item),
+        code::FILE_DATA..=code::ACCEPT_FILE | code::FILE_RECEIVED => files::packets::receive(account, sender, item),
         code::GROUP_INVITATION => groups::invitations::receive(account, sender, item),
         other => {
             Payload::decode(other, &item.data).map_err(|failure| failure.at(format_args!("code {other}")))?;

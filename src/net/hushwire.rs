@@ -35,13 +35,14 @@ use crate::{
 const UNHANDLED_MAIL: usize = 2 * MAIL_IN_FLIGHT;
 const UNHANDLED_RECEIPTS: usize = 4096;
 
-type Stream = TlsStream<Socket>;
+pub(super) type Stream = TlsStream<Socket>;
 
 pub(crate) struct Opened {
     pub reader: FrameReader<ReadHalf<Stream>>,
     pub writer: WriteHalf<Stream>,
     generation: Generation,
     ixian: Option<IxianSide>,
+    file_bytes: Option<u64>,
 }
 
 /// Lets the Ixian clients of a relay find this account.
@@ -67,8 +68,8 @@ pub(super) async fn run(
         Ok((opened, announcer))
     };
     let Some(started): Option<Result<_>> = closed.run_until_cancelled(start).await else { return Ok(()) };
-    let (Opened { reader, writer, generation, .. }, announcer) = started?;
-    report(LinkEvent::Up(Welcome { generation, reaches_ixian: announcer.is_some() }), None);
+    let (Opened { reader, writer, generation, file_bytes, .. }, announcer) = started?;
+    report(LinkEvent::Up(Welcome { generation, reaches_ixian: announcer.is_some(), file_bytes }), None);
     tokio::try_join!(read(reader, dial.timing, report), write(writer, outgoing, dial.timing, announcer)).map(drop)
 }
 
@@ -90,7 +91,9 @@ pub(crate) async fn open(dial: &Dial) -> Result<Opened> {
         reader.next(HELLO_FRAME_BYTES).await
     };
     match timing.step("logging in", greet).await? {
-        RelayFrame::Welcome { generation, ixian } => Ok(Opened { reader, writer, generation, ixian }),
+        RelayFrame::Welcome { generation, ixian, file_bytes } => {
+            Ok(Opened { reader, writer, generation, ixian, file_bytes })
+        }
         other => Err(unexpected(other)),
     }
 }
@@ -186,7 +189,7 @@ async fn write(
     Ok(())
 }
 
-fn unexpected(frame: RelayFrame) -> Error {
+pub(super) fn unexpected(frame: RelayFrame) -> Error {
     Error::network(match frame {
         RelayFrame::Bye { reason } => format!("it closed the link: {}", quote(&reason)),
         _ => "garbage on the link: a frame out of turn".into(),

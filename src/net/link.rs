@@ -117,6 +117,8 @@ pub(crate) struct Welcome {
     pub generation: Generation,
     /// Whether Ixian clients can be reached over this link.
     pub reaches_ixian: bool,
+    /// The largest file that the relay takes.
+    pub file_bytes: Option<u64>,
 }
 
 #[derive(Debug)]

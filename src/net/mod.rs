@@ -2,6 +2,7 @@
 //! What to send and which links to have is the follower's matter. It sees every kind of relay as a `Link`.
 
 pub(crate) mod backoff;
+pub(crate) mod blobs;
 pub(crate) mod hushwire;
 mod ixian;
 pub(crate) mod link;

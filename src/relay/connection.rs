@@ -16,6 +16,7 @@ use tokio::{
 use tokio_rustls::server::TlsStream;
 
 use super::{
+    blobs,
     live::Login,
     server::Shared,
     storage::Storage,
@@ -31,6 +32,7 @@ use crate::{
     wire::link::{
         self, ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
         allowance::Metered,
+        blob::BlobRequest,
         framing::{self, FrameReader},
         login_challenge,
         socket::Socket,
@@ -80,9 +82,8 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
             .zip(login.as_ref())
             .map(|(owner, login)| shared.logins.enter(owner, login.token_key.clone()));
         let (entered, live) = entered.unzip();
-        connection
-            .send(&[RelayFrame::Welcome { generation: shared.storage.generation(), ixian: shared.ixian.describe() }])
-            .await?;
+        let (generation, file_bytes) = (shared.storage.generation(), Some(shared.file_bytes));
+        connection.send(&[RelayFrame::Welcome { generation, ixian: shared.ixian.describe(), file_bytes }]).await?;
 
         let account = entered
             .as_ref()
@@ -91,8 +92,12 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
         let ((follow, followed), (acks, acked)) = (oneshot::channel(), watch::channel(0));
         let (requests, requested) = mpsc::channel(UNANSWERED_FRAMES);
         let (topics, about_topics) = mpsc::channel(UNANSWERED_FRAMES);
+        let (blobs, about_blobs) = mpsc::channel(blobs::WAITING);
+        let connection = &connection;
+        let send_blob = |reply| async move { connection.send(&[RelayFrame::Blob(reply)]).await };
         tokio::try_join!(
-            connection.sort(&mut reader, account, &acks, &requests, &topics),
+            connection.sort(&mut reader, account, &acks, &requests, &topics, &blobs),
+            blobs::serve(&shared.storage, about_blobs, send_blob),
             connection.serve_topics(about_topics),
             connection.pass_on(live),
             connection.answer(requested, follow),
@@ -165,6 +170,7 @@ impl<S: Storage> Connection<S> {
         acks: &watch::Sender<u64>,
         requests: &mpsc::Sender<ClientFrame>,
         topics: &mpsc::Sender<ClientFrame>,
+        blobs: &mpsc::Sender<BlobRequest>,
     ) -> Result<()> {
         let Shared { logins, ixian, .. } = &*self.shared;
         loop {
@@ -181,6 +187,7 @@ impl<S: Storage> Connection<S> {
                 (frame @ (ClientFrame::Read(_) | ClientFrame::Unread(_) | ClientFrame::Signal { .. }), _) => {
                     let _ = topics.send(frame).await;
                 }
+                (ClientFrame::Blob(request), _) => drop(blobs.send(blobs::check(request)?).await),
                 (request, _) => {
                     match (&request, account) {
                         (ClientFrame::Ack(position), _) => drop(acks.send_replace(position.number)),

@@ -1,6 +1,8 @@
-//! The relay: a TLS server that keeps ciphertext in mailboxes and topics, and key packages on cards. It shares
-//! only `wire` and `crypto` with the client, and reads no more of an envelope than its addresses.
+//! The relay: a TLS server that keeps ciphertext in mailboxes, topics and blobs, and key packages on cards. It
+//! shares only `wire` and `crypto` with the client, and reads no more of an envelope than its addresses.
 
+#[cfg(feature = "relay")]
+mod blobs;
 #[cfg(feature = "relay")]
 mod connection;
 #[cfg(feature = "relay")]
@@ -36,7 +38,8 @@ params! {
         listen: Option<String> = None,
         /// The host name or address to put in the URL. The default is the address listened on.
         host: Option<String> = None,
-        /// How long unread mail and a topic's entries are kept. The defaults of this and the quotas are in `library.limits`.
+        /// How long unread mail, a topic's entries and files are kept. The defaults of this and the quotas are in
+        /// `library.limits`.
         retention_ms: Option<u64> = None,
         /// Messages from contacts in one mailbox.
         mailbox_messages: Option<u64> = None,
@@ -58,6 +61,10 @@ params! {
         topic_entries: Option<u64> = None,
         /// The same in bytes.
         topic_bytes: Option<u64> = None,
+        /// The largest file.
+        file_bytes: Option<u64> = None,
+        /// The files of one account, or of one account in one group or channel.
+        file_quota_bytes: Option<u64> = None,
     }
 }
 

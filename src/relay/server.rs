@@ -39,6 +39,7 @@ use crate::{
 /// What all connections share.
 pub(super) struct Shared<S> {
     pub storage: S,
+    pub file_bytes: u64,
     pub readers: Readers,
     pub logins: Logins,
     pub audiences: Audiences,
@@ -66,6 +67,9 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
         stranger_bytes: positive("strangerBytes", params.stranger_bytes, defaults.stranger_bytes)?,
         topic_entries: positive("topicEntries", params.topic_entries, defaults.topic_entries)?,
         topic_bytes: positive("topicBytes", params.topic_bytes, defaults.topic_bytes)?,
+        file_bytes: positive("fileBytes", params.file_bytes, defaults.file_bytes)?.min(limits::LARGEST_FILE_BYTES),
+        file_quota_bytes: positive("fileQuotaBytes", params.file_quota_bytes, defaults.file_quota_bytes)?,
+        retention_ms: retention.as_millis() as u64,
         relay_bytes: positive("relayBytes", params.relay_bytes, defaults.relay_bytes)?,
     };
 
@@ -84,6 +88,7 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
     let shared = Shared {
         storage,
+        file_bytes: quotas.file_bytes,
         readers: Readers::default(),
         logins: Logins::default(),
         audiences: Audiences::default(),

@@ -159,6 +159,11 @@ impl Store {
         Self::start(lock_account(path)?, |db| Ok(Keys::new(&data_key(db, secret)?)))
     }
 
+    /// Absolute.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
     /// Closes every file.
     pub fn release(self) -> Released {
         Released { path: self.folder.path().into(), keys: self.keys }

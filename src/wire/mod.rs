@@ -1,5 +1,6 @@
 //! Bytes to types and back. Every length is checked against the bytes that are really there.
 
+pub(crate) mod file;
 pub(crate) mod group;
 pub(crate) mod ixian;
 pub(crate) mod link;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteArray;
 
 use super::{
+    file::Offer,
     pack::is_default,
     peer::{Id, new_id},
 };
@@ -29,6 +30,10 @@ pub(crate) enum Act {
         reply_to: Option<Id>,
         #[serde(default, skip_serializing_if = "is_default")]
         subchannel: i32,
+    },
+    File {
+        offer: Box<Offer>,
+        reply_to: Option<Id>,
     },
     /// An empty emoji takes the sender's back.
     React {
@@ -78,6 +83,10 @@ impl Saying {
 
     /// It is known before the saying leaves, and nobody can give theirs another's id.
     pub fn id(&self, conversation: &str, sender: &str) -> Id {
-        Id::new(hash::digest(&[b"saying", conversation.as_bytes(), sender.as_bytes(), &self.nonce[..]]))
+        Self::id_of(conversation, sender, &self.nonce)
+    }
+
+    pub fn id_of(conversation: &str, sender: &str, nonce: &Id) -> Id {
+        Id::new(hash::digest(&[b"saying", conversation.as_bytes(), sender.as_bytes(), &nonce[..]]))
     }
 }

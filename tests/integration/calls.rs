@@ -97,6 +97,8 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "client.create",
         "crypto.generateKeys",
         "channels.create",
+        // Any number may be a descriptor of another test.
+        "files.send",
         "channels.leave",
         "groups.leave",
         "library.stopCallbacks",

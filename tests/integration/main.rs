@@ -4,6 +4,7 @@ mod calls;
 mod channels;
 mod command;
 mod conversation;
+mod files;
 mod generated;
 mod groups;
 mod ixian;

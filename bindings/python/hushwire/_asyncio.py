@@ -71,6 +71,7 @@ class Client(_handles.AsyncClient):
         self.contacts = ClientContacts(core)
         self.messages = ClientMessages(core)
         self.conversations = ClientConversations(core)
+        self.files = ClientFiles(core)
         self.payloads = ClientPayloads(core)
         self.apps = ClientApps(core)
         self.calls = ClientCalls(core)
@@ -795,6 +796,313 @@ class ClientConversations:
         )
         _result = await _calls.call(self._core.conversations_list, _params)
         return _types.Conversations._lift(_result)
+
+
+class ClientFiles:
+    """The methods `files.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def send(
+        self,
+        conversation: str,
+        *,
+        path: os.PathLike[str] | str | None = None,
+        fd: int | None = None,
+        data: bytes | None = None,
+        name: str | None = None,
+        type: str | None = None,
+        preview: bytes | None = None,
+        text: str | None = None,
+        reply_to: str | None = None,
+        idempotency_key: str | None = None,
+        disappear_after_ms: int | None = None,
+        progress_period_ms: int | None = None,
+        bytes_per_second: int | None = None,
+    ) -> _types.Queued:
+        """Sends a file. Its message is in the timeline at once, and leaves when the relay has all of the file. It works offline, and goes on after a restart.
+
+        Args:
+            conversation: The address of a contact, or the id of a group or a channel.
+            path: A file. It must stay there, unchanged, until the transfer has completed.
+            fd: A descriptor of a regular file, which is duplicated: close it when the call has returned.
+            data: The file itself, of up to 1 MiB.
+            name: What to call it. The default is the last part of `path`.
+            type: What it is, such as `video/mp4`. An Ixian peer does not see that.
+            preview: A thumbnail.
+            text: What to say with it. It needs a hushwire peer.
+            reply_to: The id of the message that it answers.
+            idempotency_key: Sending again with the same key gives the first id and sends nothing, even after a restart.
+            disappear_after_ms: How long its message is kept, from the end of the upload. The default is the conversation's timer.
+            progress_period_ms: The shortest time between two `file.progress`. The default is 250.
+            bytes_per_second: A cap on its speed, from 1,024 on.
+        """
+        _params = _core.SendFileParams(
+            conversation=_values.text("conversation", conversation),
+            path=None if path is None else _values.path("path", path),
+            fd=None if fd is None else _values.integer("fd", fd, 32, signed=True),
+            data=None if data is None else _values.binary("data", data),
+            name=None if name is None else _values.text("name", name),
+            type=None if type is None else _values.text("type", type),
+            preview=None if preview is None else _values.binary("preview", preview),
+            text=None if text is None else _values.text("text", text),
+            reply_to=None if reply_to is None else _values.text("reply_to", reply_to),
+            idempotency_key=None if idempotency_key is None else _values.text("idempotency_key", idempotency_key),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
+            progress_period_ms=None if progress_period_ms is None else _values.integer("progress_period_ms", progress_period_ms, 64),
+            bytes_per_second=None if bytes_per_second is None else _values.integer("bytes_per_second", bytes_per_second, 64),
+        )
+        _result = await _calls.call(self._core.files_send, _params)
+        return _types.Queued._lift(_result)
+
+    async def post(
+        self,
+        id: str,
+        conversation: str,
+        *,
+        text: str | None = None,
+        disappear_after_ms: int | None = None,
+    ) -> _types.Queued:
+        """Posts a file that is at a relay, or on its way there, in another conversation too. Gives the message's id.
+
+        Args:
+            id: The id of a transfer, sent or received.
+            conversation: The address of a hushwire peer, or the id of a group or a channel.
+            text: What to say with it.
+            disappear_after_ms: How long the message is kept. The default is the conversation's timer.
+        """
+        _params = _core.PostFileParams(
+            id=_values.text("id", id),
+            conversation=_values.text("conversation", conversation),
+            text=None if text is None else _values.text("text", text),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
+        )
+        _result = await _calls.call(self._core.files_post, _params)
+        return _types.Queued._lift(_result)
+
+    async def accept(
+        self,
+        id: str,
+        *,
+        path: os.PathLike[str] | str | None = None,
+        fd: int | None = None,
+        replace: bool = False,
+        progress_period_ms: int | None = None,
+        bytes_per_second: int | None = None,
+    ) -> _types.Transfer:
+        """Fetches a file that was offered. One that was fetched or cancelled can be fetched again while its link lasts.
+
+        Args:
+            id: The transfer's id.
+            path: A file in a folder that exists. It appears only when it is complete and verified.
+            fd: A descriptor of a regular file that is open to read and write. It is emptied and duplicated, and holds unverified bytes until `file.completed`.
+            replace: Whether a file at `path` may be replaced.
+            progress_period_ms: The shortest time between two `file.progress`. The default is 250.
+            bytes_per_second: A cap on its speed, from 1,024 on.
+        """
+        _params = _core.AcceptFileParams(
+            id=_values.text("id", id),
+            path=None if path is None else _values.path("path", path),
+            fd=None if fd is None else _values.integer("fd", fd, 32, signed=True),
+            replace=_values.instance("replace", replace, bool),
+            progress_period_ms=None if progress_period_ms is None else _values.integer("progress_period_ms", progress_period_ms, 64),
+            bytes_per_second=None if bytes_per_second is None else _values.integer("bytes_per_second", bytes_per_second, 64),
+        )
+        _result = await _calls.call(self._core.files_accept, _params)
+        return _types.Transfer._lift(_result)
+
+    async def decline(
+        self,
+        id: str,
+    ) -> _types.Transfer:
+        """Turns a file down. A contact who is a hushwire peer is told.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_decline, _params)
+        return _types.Transfer._lift(_result)
+
+    async def cancel(
+        self,
+        id: str,
+    ) -> _types.Transfer:
+        """Ends a transfer and deletes what is partial. For a file that this account has uploaded, it deletes that from the relay, even after `file.completed`.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_cancel, _params)
+        return _types.Transfer._lift(_result)
+
+    async def pause(
+        self,
+        id: str,
+    ) -> _types.Transfer:
+        """Holds a transfer until `files.resume`, across restarts too.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_pause, _params)
+        return _types.Transfer._lift(_result)
+
+    async def resume(
+        self,
+        id: str,
+    ) -> _types.Transfer:
+        """Lets a paused transfer go on.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_resume, _params)
+        return _types.Transfer._lift(_result)
+
+    async def retry(
+        self,
+        id: str,
+        *,
+        path: os.PathLike[str] | str | None = None,
+        fd: int | None = None,
+        replace: bool | None = None,
+    ) -> _types.Transfer:
+        """Tries a transfer again, from what was done. A source that has changed is uploaded from its start.
+
+        Args:
+            id: Its id.
+            path: Where its source is now, or another target.
+            fd: The same as a descriptor. None outlasts its client, so after a restart give a new one for the same file.
+            replace: Whether a file at the target may be replaced.
+        """
+        _params = _core.RetryFileParams(
+            id=_values.text("id", id),
+            path=None if path is None else _values.path("path", path),
+            fd=None if fd is None else _values.integer("fd", fd, 32, signed=True),
+            replace=None if replace is None else _values.instance("replace", replace, bool),
+        )
+        _result = await _calls.call(self._core.files_retry, _params)
+        return _types.Transfer._lift(_result)
+
+    async def close(
+        self,
+        id: str,
+    ) -> None:
+        """Takes a transfer that has ended off the list, and forgets its link. Its messages and its file stay.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        await _calls.call(self._core.files_close, _params)
+
+    async def configure(
+        self,
+        id: str,
+        *,
+        progress_period_ms: int | None = None,
+        bytes_per_second: int | None = None,
+    ) -> _types.Transfer:
+        """Changes a transfer's period of progress, or its cap.
+
+        Args:
+            id: Its id.
+            progress_period_ms: The shortest time between two `file.progress`.
+            bytes_per_second: A cap on its speed, from 1,024 on, or 0 for none.
+        """
+        _params = _core.ConfigureFileParams(
+            id=_values.text("id", id),
+            progress_period_ms=None if progress_period_ms is None else _values.integer("progress_period_ms", progress_period_ms, 64),
+            bytes_per_second=None if bytes_per_second is None else _values.integer("bytes_per_second", bytes_per_second, 64),
+        )
+        _result = await _calls.call(self._core.files_configure, _params)
+        return _types.Transfer._lift(_result)
+
+    async def get(
+        self,
+        id: str,
+    ) -> _types.Transfer:
+        """One transfer.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_get, _params)
+        return _types.Transfer._lift(_result)
+
+    async def list(
+        self,
+        *,
+        conversation: str | None = None,
+        state: _types.TransferState | None = None,
+        after: int | None = None,
+        limit: int | None = None,
+    ) -> _types.Transfers:
+        """A page of transfers.
+
+        Args:
+            conversation: Only those that began in this conversation.
+            state: Only those in this state.
+            after: Only those whose `sequence` is higher.
+            limit: The size of the page: 100 by default, 1,000 at most.
+        """
+        _params = _core.ListFilesParams(
+            conversation=None if conversation is None else _values.text("conversation", conversation),
+            state=None if state is None else _core.TransferState[_values.member("state", state, _types.TransferState)],
+            after=None if after is None else _values.integer("after", after, 64),
+            limit=None if limit is None else _values.integer("limit", limit, 32),
+        )
+        _result = await _calls.call(self._core.files_list, _params)
+        return _types.Transfers._lift(_result)
+
+    async def parts(
+        self,
+        id: str,
+    ) -> _types.FileParts:
+        """The status of each part of a transfer.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransferParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.files_parts, _params)
+        return _types.FileParts._lift(_result)
+
+    async def limits(
+        self,
+        *,
+        conversation: str | None = None,
+    ) -> _types.FileLimits:
+        """What can be sent.
+
+        Args:
+            conversation: A conversation. The default is a contact who is a hushwire peer.
+        """
+        _params = _core.FileLimitsParams(
+            conversation=None if conversation is None else _values.text("conversation", conversation),
+        )
+        _result = await _calls.call(self._core.files_limits, _params)
+        return _types.FileLimits._lift(_result)
 
 
 class ClientPayloads:
@@ -2000,6 +2308,8 @@ class Relay(_handles.AsyncHandle):
         ixian_host: str | None = None,
         topic_entries: int | None = None,
         topic_bytes: int | None = None,
+        file_bytes: int | None = None,
+        file_quota_bytes: int | None = None,
     ) -> Relay:
         """Starts a relay in this process.
 
@@ -2007,7 +2317,7 @@ class Relay(_handles.AsyncHandle):
             data_dir: The folder for its key and its mail. It is made if it is missing.
             listen: The IP address and port to listen on. The default is `127.0.0.1:0`, a free port.
             host: The host name or address to put in the URL. The default is the address listened on.
-            retention_ms: How long unread mail and a topic's entries are kept. The defaults of this and the quotas are in `library.limits`.
+            retention_ms: How long unread mail, a topic's entries and files are kept. The defaults of this and the quotas are in `library.limits`.
             mailbox_messages: Messages from contacts in one mailbox.
             mailbox_bytes: The same in bytes.
             stranger_messages: Messages from strangers in one mailbox.
@@ -2018,6 +2328,8 @@ class Relay(_handles.AsyncHandle):
             ixian_host: The IPv4 address that they dial, which the relay must sign. The default is the address listened on.
             topic_entries: Entries in one topic.
             topic_bytes: The same in bytes.
+            file_bytes: The largest file.
+            file_quota_bytes: The files of one account, or of one account in one group or channel.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -2034,6 +2346,8 @@ class Relay(_handles.AsyncHandle):
             ixian_host=None if ixian_host is None else _values.text("ixian_host", ixian_host),
             topic_entries=None if topic_entries is None else _values.integer("topic_entries", topic_entries, 64),
             topic_bytes=None if topic_bytes is None else _values.integer("topic_bytes", topic_bytes, 64),
+            file_bytes=None if file_bytes is None else _values.integer("file_bytes", file_bytes, 64),
+            file_quota_bytes=None if file_quota_bytes is None else _values.integer("file_quota_bytes", file_quota_bytes, 64),
         )
         _result = await _calls.opening(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)

@@ -45,6 +45,7 @@ __all__ = [
     "NetworkState",
     "RoomState",
     "SpixiScheme",
+    "TransferState",
     "AddressInfo",
     "AppProtocol",
     "AppSession",
@@ -66,6 +67,8 @@ __all__ = [
     "Encapsulated",
     "Exported",
     "Fetched",
+    "FileLimits",
+    "FileParts",
     "Group",
     "Groups",
     "Identity",
@@ -93,6 +96,7 @@ __all__ = [
     "Signature",
     "Subchannel",
     "Transfer",
+    "Transfers",
     "Validity",
     "Version",
     "NetworkHealthEvent",
@@ -128,6 +132,11 @@ __all__ = [
     "ChannelLeftEvent",
     "ChannelUpdatedEvent",
     "ChannelCustomEvent",
+    "FileOfferedEvent",
+    "FileProgressEvent",
+    "FileCompletedEvent",
+    "FileFailedEvent",
+    "FileUpdatedEvent",
     "EventsLaggedEvent",
     "LogEvent",
     "OtherEvent",
@@ -341,6 +350,8 @@ class MessageKind(str, enum.Enum):
     """A text with an invitation to another channel."""
     CUSTOM = "custom"
     """An app's own bytes in a channel. It is in no timeline."""
+    FILE = "file"
+    """A file, perhaps with a text."""
 
     __str__ = str.__str__
 
@@ -349,7 +360,7 @@ class MessageStatus(str, enum.Enum):
     """How far a message has come. An incoming one is `delivered` until `messages.markRead`."""
 
     QUEUED = "queued"
-    """It is in the outbox."""
+    """It is in the outbox, or waits for its file to be uploaded."""
     SENT = "sent"
     """The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped."""
     DELIVERED = "delivered"
@@ -397,6 +408,27 @@ class SpixiScheme(str, enum.Enum):
     """The old one, which authenticates no associated data."""
     SPIXI2 = "spixi2"
     """The present one."""
+
+    __str__ = str.__str__
+
+
+class TransferState(str, enum.Enum):
+    """Where a transfer stands."""
+
+    OFFERED = "offered"
+    """It waits for `files.accept`, or for an Ixian peer's answer."""
+    RUNNING = "running"
+    """It goes on whenever the network runs. `error` says what holds it up, if anything does."""
+    PAUSED = "paused"
+    """It waits for `files.resume`."""
+    COMPLETED = "completed"
+    """The file is at its place and verified. For the sender: the relay has it, or an Ixian peer."""
+    FAILED = "failed"
+    """It has ended in `error`. `files.retry` goes on from what was done."""
+    DECLINED = "declined"
+    """The recipient does not want it."""
+    CANCELLED = "cancelled"
+    """This account has ended it."""
 
     __str__ = str.__str__
 
@@ -974,13 +1006,55 @@ class Fetched:
     received: int
     """Messages that arrived meanwhile."""
     unsent: bool
-    """Whether something is still queued because a relay could not be reached or refused it."""
+    """Whether something is still queued because a relay could not be reached or refused it, or the time ran out for a file."""
 
     @staticmethod
     def _lift(core: _core.Fetched) -> Fetched:
         return Fetched(
             received=core.received,
             unsent=core.unsent,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class FileLimits:
+    """What can be sent."""
+
+    file_bytes: int
+    """A file. It is the relay's own limit while there is a link to that, and else the default."""
+    data_bytes: int
+    """A file that is given as bytes."""
+    name_bytes: int
+    """Its name, or its type, in UTF-8."""
+    preview_bytes: int
+    """Its preview."""
+
+    @staticmethod
+    def _lift(core: _core.FileLimits) -> FileLimits:
+        return FileLimits(
+            file_bytes=core.file_bytes,
+            data_bytes=core.data_bytes,
+            name_bytes=core.name_bytes,
+            preview_bytes=core.preview_bytes,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class FileParts:
+    """The parts of a file. They go in order."""
+
+    part_bytes: int
+    """The size of all but the last."""
+    statuses: builtins.bytes
+    """A byte for each: 0 if it waits, 1 if it is on its way, 2 if it has arrived."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.FileParts) -> FileParts:
+        return FileParts(
+            part_bytes=core.part_bytes,
+            statuses=core.statuses,
         )
 
 
@@ -1168,6 +1242,10 @@ class Limits:
     """One contact's invitations that wait for an answer. More are ignored."""
     opening_message_bytes: int
     """A group's opening message, in UTF-8."""
+    file_bytes: int
+    """A relay's default for one file. `files.limits` has the other limits of files."""
+    file_quota_bytes: int
+    """A relay's default for the files of one account, or of one account in one group or channel."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -1211,6 +1289,8 @@ class Limits:
             group_members=core.group_members,
             group_invitations=core.group_invitations,
             opening_message_bytes=core.opening_message_bytes,
+            file_bytes=core.file_bytes,
+            file_quota_bytes=core.file_quota_bytes,
         )
 
 
@@ -1245,7 +1325,7 @@ class Message:
     subchannel: int
     """Spixi's channel number."""
     transfer: Transfer | None
-    """The file that it stands for. Null for a text."""
+    """The file that it stands for, as it stands now. Null for other kinds, and once it is deleted."""
     reactions: list[Reaction]
     """The reactions to it, one from each sender at most."""
     deleted: bool
@@ -1675,13 +1755,33 @@ class Transfer:
     """A file on its way."""
 
     id: str
-    """Its id."""
+    """Its id: that of its first message, and so the same for every party."""
     name: str
-    """The sender's name for it."""
+    """The sender's name for it, without folders and control characters. It is only for display."""
     size: int
     """Its size in bytes."""
     transferred: int
-    """The bytes that have arrived."""
+    """The bytes that have arrived: here, or at the relay."""
+    state: TransferState
+    """Where it stands."""
+    conversation: str
+    """The conversation of its first message."""
+    outgoing: bool
+    """Whether this account is its source."""
+    type: str
+    """What the sender says that it is, such as `video/mp4`. It may be empty."""
+    preview: builtins.bytes
+    """The sender's thumbnail. It may be empty, and always is in `file.progress`."""
+    path: str | None
+    """The source or the target, where it is now, if it is a path."""
+    expires_at: int | None
+    """When the relay deletes it, by the sender's clock. Null until it is uploaded, and with an Ixian peer."""
+    error: HushwireError | None
+    """Why it has failed, or what holds it up."""
+    sequence: int
+    """Its place in `files.list`."""
+
+    __repr__ = _without_bytes
 
     @staticmethod
     def _lift(core: _core.Transfer) -> Transfer:
@@ -1690,6 +1790,29 @@ class Transfer:
             name=core.name,
             size=core.size,
             transferred=core.transferred,
+            state=TransferState[core.state.name],
+            conversation=core.conversation,
+            outgoing=core.outgoing,
+            type=core.type,
+            preview=core.preview,
+            path=core.path,
+            expires_at=core.expires_at,
+            error=None if core.error is None else HushwireError._lift(core.error),
+            sequence=core.sequence,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Transfers:
+    """One page of transfers."""
+
+    transfers: list[Transfer]
+    """Oldest first."""
+
+    @staticmethod
+    def _lift(core: _core.Transfers) -> Transfers:
+        return Transfers(
+            transfers=[Transfer._lift(item) for item in core.transfers],
         )
 
 
@@ -2254,6 +2377,76 @@ class ChannelCustomEvent(Event):
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class FileOfferedEvent(Event):
+    """A file can be fetched with `files.accept`. Its message has come just before."""
+
+    transfer: Transfer
+    """The transfer as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> FileOfferedEvent:
+        return FileOfferedEvent(
+            transfer=Transfer._lift(core.transfer),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class FileProgressEvent(Event):
+    """More of a file has arrived. It comes once in a period at most, and once more before a change of state."""
+
+    transfer: Transfer
+    """The transfer as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> FileProgressEvent:
+        return FileProgressEvent(
+            transfer=Transfer._lift(core.transfer),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class FileCompletedEvent(Event):
+    """A file is at its place and verified. For the sender: the relay has it, or an Ixian peer."""
+
+    transfer: Transfer
+    """The transfer as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> FileCompletedEvent:
+        return FileCompletedEvent(
+            transfer=Transfer._lift(core.transfer),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class FileFailedEvent(Event):
+    """A transfer has ended in an error."""
+
+    transfer: Transfer
+    """The transfer as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> FileFailedEvent:
+        return FileFailedEvent(
+            transfer=Transfer._lift(core.transfer),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class FileUpdatedEvent(Event):
+    """A transfer has changed to another state, or is held up or no longer so."""
+
+    transfer: Transfer
+    """The transfer as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> FileUpdatedEvent:
+        return FileUpdatedEvent(
+            transfer=Transfer._lift(core.transfer),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class EventsLaggedEvent(Event):
     """The queue overflowed and its oldest events are gone. Catch up with the `list` methods."""
 
@@ -2338,6 +2531,11 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.CHANNEL_LEFT: ChannelLeftEvent._lift,
     _core.Event.CHANNEL_UPDATED: ChannelUpdatedEvent._lift,
     _core.Event.CHANNEL_CUSTOM: ChannelCustomEvent._lift,
+    _core.Event.FILE_OFFERED: FileOfferedEvent._lift,
+    _core.Event.FILE_PROGRESS: FileProgressEvent._lift,
+    _core.Event.FILE_COMPLETED: FileCompletedEvent._lift,
+    _core.Event.FILE_FAILED: FileFailedEvent._lift,
+    _core.Event.FILE_UPDATED: FileUpdatedEvent._lift,
     _core.Event.EVENTS_LAGGED: EventsLaggedEvent._lift,
     _core.Event.LOG: LogEvent._lift,
     _core.Event.OTHER: OtherEvent._lift,

@@ -18,7 +18,7 @@ pub struct Arguments {
     /// The name or address by which clients reach this machine, for the URL [default: the address listened on]
     #[arg(long)]
     host: Option<String>,
-    /// How long unread mail and a topic's entries are kept [default: 21]
+    /// How long unread mail, a topic's entries and files are kept [default: 21]
     #[arg(long, value_name = "DAYS", value_parser = clap::value_parser!(u32).range(1..))]
     retention_days: Option<u32>,
     /// Messages from contacts in one mailbox [default: 100000]
@@ -39,6 +39,12 @@ pub struct Arguments {
     /// The same in bytes [default: 1073741824]
     #[arg(long, value_name = "BYTES", value_parser = positive())]
     topic_bytes: Option<u64>,
+    /// The largest file [default: 4294967296]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
+    file_bytes: Option<u64>,
+    /// The files of one account, or of one account in one group or channel [default: 8589934592]
+    #[arg(long, value_name = "BYTES", value_parser = positive())]
+    file_quota_bytes: Option<u64>,
     /// The size of the whole store [default: 68719476736]
     #[arg(long, value_name = "BYTES", value_parser = positive())]
     relay_bytes: Option<u64>,
@@ -99,6 +105,8 @@ pub async fn run(arguments: Arguments) -> Outcome {
         ixian_host: arguments.ixian_host,
         topic_entries: arguments.topic_entries,
         topic_bytes: arguments.topic_bytes,
+        file_bytes: arguments.file_bytes,
+        file_quota_bytes: arguments.file_quota_bytes,
     })
     .await?;
     say(relay.url())?;

@@ -176,7 +176,7 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
                     is_changed = true;
                 }
             }
-            Act::Text { .. } | Act::Invite { .. } | Act::Custom { .. } if was_posted => {}
+            Act::Text { .. } | Act::File { .. } | Act::Invite { .. } | Act::Custom { .. } if was_posted => {}
             // An own change has taken effect already, but another device's may have come between.
             _ => {
                 let (age_ms, is_pinned) = (page.now.saturating_sub(entry.stored_at), record.pins.contains_key(&id));

@@ -11,6 +11,7 @@ use super::{
     apps::{AppProtocol, AppSession, Call},
     channels::Channel,
     contacts::Contact,
+    files::Transfer,
     groups::Group,
     messages::{Message, MessageStatus},
     payloads::Payload,
@@ -289,6 +290,36 @@ pub enum Event {
     ChannelCustom {
         /// The message.
         message: Message,
+    },
+    /// A file can be fetched with `files.accept`. Its message has come just before.
+    #[serde(rename = "file.offered")]
+    FileOffered {
+        /// The transfer as it is now.
+        transfer: Transfer,
+    },
+    /// More of a file has arrived. It comes once in a period at most, and once more before a change of state.
+    #[serde(rename = "file.progress")]
+    FileProgress {
+        /// The transfer as it is now.
+        transfer: Transfer,
+    },
+    /// A file is at its place and verified. For the sender: the relay has it, or an Ixian peer.
+    #[serde(rename = "file.completed")]
+    FileCompleted {
+        /// The transfer as it is now.
+        transfer: Transfer,
+    },
+    /// A transfer has ended in an error.
+    #[serde(rename = "file.failed")]
+    FileFailed {
+        /// The transfer as it is now.
+        transfer: Transfer,
+    },
+    /// A transfer has changed to another state, or is held up or no longer so.
+    #[serde(rename = "file.updated")]
+    FileUpdated {
+        /// The transfer as it is now.
+        transfer: Transfer,
     },
     /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
     #[serde(rename = "events.lagged")]

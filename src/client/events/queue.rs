@@ -51,8 +51,13 @@ fn text_bytes(event: &Event) -> usize {
         | Event::MessageQueued { message }
         | Event::ChannelCustom { message } => {
             let invitation = message.invitation.iter().map(|invitation| invitation.link.len()).sum::<usize>();
-            message.text.len() + invitation + message.data.as_ref().map_or(0, |data| data.len())
+            let preview = message.transfer.as_ref().map_or(0, |transfer| transfer.preview.len());
+            message.text.len() + preview + invitation + message.data.as_ref().map_or(0, |data| data.len())
         }
+        Event::FileOffered { transfer }
+        | Event::FileCompleted { transfer }
+        | Event::FileFailed { transfer }
+        | Event::FileUpdated { transfer } => transfer.preview.len(),
         Event::GroupInvited { group } | Event::GroupUpdated { group } => group.members.iter().map(String::len).sum(),
         Event::ChannelUpdated { channel } => channel.muted.iter().map(|mute| mute.identity.len()).sum(),
         Event::AppData { data, .. } | Event::AppProtocolData { data, .. } => data.len(),

@@ -16,6 +16,7 @@ use crate::{
     wire::{
         ixian::network::IxianNetwork,
         link::{
+            blob::Pool,
             token::{Token, TokenId},
             topic::TopicId,
             url::{RelayKind, RelayUrl},
@@ -93,6 +94,11 @@ impl Keys {
 
     pub fn device(&self) -> (DeviceKey, &Certificate) {
         (device_key(&self.secret), &self.certificate)
+    }
+
+    /// `scope` is a group or a channel, or empty for contacts.
+    pub fn blob_pool(&self, relay: &RelayUrl, scope: &str) -> Pool {
+        Pool::new(self.secret.hash(&[b"blob pool", relay.to_string().as_bytes(), scope.as_bytes()]))
     }
 
     /// The password and the salt of a cipher for rows that names neither.

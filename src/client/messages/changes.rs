@@ -2,6 +2,7 @@
 
 use super::{
     ConversationParams, EditParams, Message, MessageParams, ReactParams, TimerParams,
+    attachments::Destination,
     emoji::is_emoji,
     ops::{check_lifetime, find_message},
     rules, shared,
@@ -15,7 +16,6 @@ use crate::{
         session::Details,
         topics::{Kind, Role, Topic},
     },
-    crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::TEXT_BYTES,
     wire::{
@@ -31,18 +31,12 @@ use crate::{
 
 const DELETED: &str = "the message is deleted, or has disappeared";
 
-/// Who hears of a change.
-enum Audience {
-    Peer(Address),
-    Members(Box<Topic>),
-}
-
-fn target(account: &mut Account, conversation: &str, id: &str) -> Result<(Audience, Stored)> {
+fn target(account: &mut Account, conversation: &str, id: &str) -> Result<(Destination, Stored)> {
     let (conversation, audience) = match shared::topic(account, conversation)? {
-        Some(topic) => (topic.conversation.clone(), Audience::Members(topic.into())),
+        Some(topic) => (topic.conversation.clone(), Destination::Members(topic.into())),
         None => account
             .recipient("conversation", conversation)
-            .map(|peer| (peer.address.to_string(), Audience::Peer(peer.address)))?,
+            .map(|peer| (peer.address.to_string(), Destination::Peer(peer.address)))?,
     };
     Ok((audience, find_message(account, &conversation, id, "id")?))
 }
@@ -52,23 +46,23 @@ fn tell_members(account: &mut Account, topic: &Topic, role: Role<'_>, act: Act) 
     shared::say(account, topic, voice, Saying::new(act, account.now.unix_ms)).map(drop)
 }
 
-fn set_reaction(account: &mut Account, audience: &Audience, mut message: Stored, emoji: &str) -> Result<Message> {
+fn set_reaction(account: &mut Account, audience: &Destination, mut message: Stored, emoji: &str) -> Result<Message> {
     if message.deleted {
         return refuse(DELETED);
     }
     let sender = match audience {
-        Audience::Peer(_) => account.keys.address.to_string(),
-        Audience::Members(topic) => route::voice(account, topic, Role::Member)?.sender,
+        Destination::Peer(_) => account.keys.address.to_string(),
+        Destination::Members(topic) => route::voice(account, topic, Role::Member)?.sender,
     };
     if !rules::set_reaction(&mut message, sender, emoji) {
         return Ok(message.into());
     }
     match audience {
-        Audience::Peer(to) => {
+        Destination::Peer(to) => {
             let data = Payload::Reaction { id: &message.body.id[..], reaction: emoji }.encode();
             account.enqueue(to, code::REACTION, &data, message.body.subchannel)?;
         }
-        Audience::Members(topic) => {
+        Destination::Members(topic) => {
             message.body.reactions.sort();
             tell_members(account, topic, Role::Member, Act::React { target: message.body.id, emoji: emoji.into() })?;
         }
@@ -79,8 +73,8 @@ fn set_reaction(account: &mut Account, audience: &Audience, mut message: Stored,
 pub(crate) fn react(account: &mut Account, params: ReactParams) -> Result<Message> {
     let (audience, message) = target(account, &params.conversation, &params.id)?;
     let (is_ixian, is_channel) = match &audience {
-        Audience::Peer(to) => (account.peer(to)?.is_ixian(), false),
-        Audience::Members(topic) => (false, topic.kind == Kind::Channel),
+        Destination::Peer(to) => (account.peer(to)?.is_ixian(), false),
+        Destination::Members(topic) => (false, topic.kind == Kind::Channel),
     };
     let emoji = match pasted(&params.emoji) {
         LIKE if is_ixian => HEART,
@@ -100,7 +94,7 @@ pub(crate) fn react(account: &mut Account, params: ReactParams) -> Result<Messag
 
 pub(crate) fn unreact(account: &mut Account, params: MessageParams) -> Result<Message> {
     let (audience, message) = target(account, &params.conversation, &params.id)?;
-    if let Audience::Peer(to) = &audience {
+    if let Destination::Peer(to) = &audience {
         account.peer(to)?.require_hushwire("taking a reaction back")?;
     }
     set_reaction(account, &audience, message, "")
@@ -109,16 +103,16 @@ pub(crate) fn unreact(account: &mut Account, params: MessageParams) -> Result<Me
 pub(crate) fn edit(account: &mut Account, params: EditParams) -> Result<Message> {
     Error::check_size("text", params.text.len(), TEXT_BYTES)?;
     let (audience, mut message) = target(account, &params.conversation, &params.id)?;
-    if let Audience::Peer(to) = &audience {
+    if let Destination::Peer(to) = &audience {
         account.peer(to)?.require_hushwire("editing")?;
     }
     let target = message.body.id;
     match &audience {
         _ if message.deleted => refuse(DELETED),
-        Audience::Peer(_) if !message.outgoing => refuse("only a message's author can edit it"),
+        Destination::Peer(_) if !message.outgoing => refuse("only a message's author can edit it"),
         _ if message.body.custom.is_some() => refuse("a custom message has no text to edit"),
-        Audience::Peer(to) => account.enqueue(to, code::EDIT, &[&target[..], params.text.as_bytes()].concat(), 0),
-        Audience::Members(topic) => tell_members(
+        Destination::Peer(to) => account.enqueue(to, code::EDIT, &[&target[..], params.text.as_bytes()].concat(), 0),
+        Destination::Members(topic) => tell_members(
             account,
             topic,
             Role::Author(&message.body.sender),
@@ -136,16 +130,16 @@ pub(crate) fn delete(account: &mut Account, params: MessageParams) -> Result<()>
     let forbidden =
         || refuse("only a message's author or an admin can delete it for everyone; see `messages.deleteForMe`");
     match audience {
-        Audience::Peer(to) => {
+        Destination::Peer(to) => {
             let is_admin = account.peer(&to)?.is_room() && rooms::rules::is_admin(account, &to)?;
             if !message.outgoing && !is_admin {
                 return forbidden();
             }
-            rules::wipe(account, message)?;
+            rules::wipe_for(account, message, true)?;
             account.change_peer(&to, |peer, cx| peer.withdraw(&id, cx))?;
             account.enqueue(&to, code::DELETE, &id[..], channel)
         }
-        Audience::Members(topic) => {
+        Destination::Members(topic) => {
             route::voice(account, &topic, Role::Admin).or_else(|_| route::voice(account, &topic, Role::Member))?;
             let as_author = route::voice(account, &topic, Role::Author(&message.body.sender));
             let voice = match (as_author, route::voice(account, &topic, Role::Admin)) {
@@ -154,7 +148,7 @@ pub(crate) fn delete(account: &mut Account, params: MessageParams) -> Result<()>
                 _ => return forbidden(),
             };
             shared::withdraw(account, &topic, &message)?;
-            rules::wipe(account, find_message(account, &topic.conversation, &params.id, "id")?)?;
+            rules::wipe_for(account, find_message(account, &topic.conversation, &params.id, "id")?, true)?;
             shared::say(account, &topic, voice, Saying::new(Act::Delete { target: id }, account.now.unix_ms)).map(drop)
         }
     }
@@ -165,8 +159,8 @@ fn complain(account: &mut Account, params: &MessageParams, code: i32) -> Result<
     let target = message.body.id;
     match audience {
         _ if message.outgoing => refuse("the message is this account's own"),
-        Audience::Peer(to) => account.enqueue(&to, code, &target[..], message.body.subchannel),
-        Audience::Members(topic) => {
+        Destination::Peer(to) => account.enqueue(&to, code, &target[..], message.body.subchannel),
+        Destination::Members(topic) => {
             let act = if code == code::REPORT { Act::Report { target } } else { Act::Refuse { target } };
             tell_members(account, &topic, Role::Member, act)
         }

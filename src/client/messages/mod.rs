@@ -1,5 +1,6 @@
 //! The timelines of conversations. How a message travels is the matter of `session` and `topics`.
 
+pub(super) mod attachments;
 pub(crate) mod changes;
 pub(super) mod early;
 mod emoji;
@@ -10,6 +11,7 @@ mod sql;
 #[cfg(test)]
 mod tests;
 
+use super::files::Transfer;
 use crate::{
     record::{Bytes, choice, params, record},
     wire::xx::identity::ChannelIdentity,
@@ -25,6 +27,8 @@ choice! {
         Invitation,
         /// An app's own bytes in a channel. It is in no timeline.
         Custom,
+        /// A file, perhaps with a text.
+        File,
     }
 }
 
@@ -32,7 +36,7 @@ choice! {
     /// How far a message has come. An incoming one is `delivered` until `messages.markRead`.
     #[serde(rename_all = "camelCase")]
     pub enum MessageStatus {
-        /// It is in the outbox.
+        /// It is in the outbox, or waits for its file to be uploaded.
         Queued,
         /// The relay has it, or Ixian's push service. An Ixian relay keeps nothing, so there this is skipped.
         Sent,
@@ -76,7 +80,7 @@ record! {
         reply_to: Option<String>,
         /// Spixi's channel number.
         subchannel: i32,
-        /// The file that it stands for. Null for a text.
+        /// The file that it stands for, as it stands now. Null for other kinds, and once it is deleted.
         transfer: Option<Transfer>,
         /// The reactions to it, one from each sender at most.
         reactions: Vec<Reaction>,
@@ -112,20 +116,6 @@ record! {
         link: String,
         /// Its password. Empty for a public channel.
         password: String,
-    }
-}
-
-record! {
-    /// A file on its way.
-    pub struct Transfer {
-        /// Its id.
-        id: String,
-        /// The sender's name for it.
-        name: String,
-        /// Its size in bytes.
-        size: u64,
-        /// The bytes that have arrived.
-        transferred: u64,
     }
 }
 

@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// The contact if it is with one, and the conversation's canonical id.
-fn parse_conversation(text: &str) -> Result<(Option<Address>, String)> {
+pub(in crate::client) fn parse_conversation(text: &str) -> Result<(Option<Address>, String)> {
     if let Some(id) = shared::parse_conversation(text) {
         return Ok((None, id));
     }
@@ -70,7 +70,7 @@ pub(in crate::client) fn check_lifetime(name: &str, lifetime_ms: Option<u64>) ->
 const ONLY_CHANNELS: &str = "asAdmin works only in a channel";
 
 /// Whether a message with this id, which follows from an idempotency key, has been sent before.
-fn is_repeat(account: &Account, conversation: &str, id: &Id, text: &str) -> Result<bool> {
+pub(super) fn is_repeat(account: &Account, conversation: &str, id: &Id, text: &str) -> Result<bool> {
     match sql::find(&account.store, conversation, id)? {
         Some(first) if !first.deleted && first.body.edited_at.is_none() && first.body.text != text => {
             Err(Error::new(ErrorCode::AlreadyExists, "idempotencyKey was used for another text in this conversation"))
@@ -79,7 +79,7 @@ fn is_repeat(account: &Account, conversation: &str, id: &Id, text: &str) -> Resu
     }
 }
 
-fn find_reply_target(account: &Account, conversation: &str, id: Option<String>) -> Result<Option<Id>> {
+pub(super) fn find_reply_target(account: &Account, conversation: &str, id: Option<String>) -> Result<Option<Id>> {
     id.map(|id| Ok(find_message(account, conversation, &id, "replyTo")?.body.id)).transpose()
 }
 
@@ -156,7 +156,7 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
 }
 
 /// The id follows from the key, so the recipient drops the repeat even if this store has forgotten it.
-fn keyed_id(account: &Account, conversation: &str, key: &str) -> Result<Id> {
+pub(super) fn keyed_id(account: &Account, conversation: &str, key: &str) -> Result<Id> {
     match key.len() {
         0 => Err(Error::invalid("idempotencyKey is empty; leave it out instead")),
         1..=IDEMPOTENCY_KEY_BYTES => {

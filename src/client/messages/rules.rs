@@ -9,6 +9,7 @@ use crate::{
     client::{
         Account, contacts,
         events::Event,
+        files,
         session::{Details, Progress, Tracked},
         skip_invalid,
     },
@@ -35,7 +36,7 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
     let is_ixian = account.peer(with)?.is_ixian();
     let (id, rest) = match (item.code, Payload::decode(item.code, &item.data)?) {
         (code::CHAT, _) if is_ixian || item.data.len() <= TEXT_BYTES => {
-            return receive_text(account, with, author, item, is_ixian);
+            return receive_text(account, with, author, item, is_ixian, None);
         }
         (code::CHAT, _) => return Err(Error::invalid("the text is too long")),
         (code::TIMER, _) => return receive_timer(account, with, item),
@@ -109,7 +110,14 @@ pub(super) fn set_reaction(message: &mut Stored, sender: String, emoji: &str) ->
     true
 }
 
-fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &Item, is_ixian: bool) -> Result<()> {
+pub(super) fn receive_text(
+    account: &mut Account,
+    with: &Address,
+    author: &Address,
+    item: &Item,
+    is_ixian: bool,
+    transfer: Option<u64>,
+) -> Result<()> {
     let body = Body {
         id: item.id,
         conversation: with.to_string(),
@@ -119,6 +127,7 @@ fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &
         sent_at: item.sent_at.min(MAX_JSON_INTEGER),
         reply_to: item.reply_to,
         subchannel: item.channel,
+        transfer,
         expires_at: item.lifetime_ms.map(|lifetime| account.now.unix_ms + lifetime.min(LIFETIME_MS)),
         ..Body::default()
     };
@@ -134,8 +143,14 @@ fn receive_text(account: &mut Account, with: &Address, author: &Address, item: &
     held.iter().try_for_each(|(author, item)| skip_invalid(receive(account, with, author, item)))?;
     account.events.truncate(events);
     let changed = if held.is_empty() { None } else { sql::find(&account.store, &stored.body.conversation, &item.id)? };
-    account.events.push(Event::MessageReceived { message: changed.unwrap_or(stored).into() });
+    announce(account, changed.unwrap_or(stored).into());
     Ok(())
+}
+
+pub(super) fn announce(account: &mut Account, message: Message) {
+    let offered = message.transfer.clone().filter(|transfer| transfer.state == files::TransferState::Offered);
+    account.events.push(Event::MessageReceived { message });
+    account.events.extend(offered.map(|transfer| Event::FileOffered { transfer }));
 }
 
 pub(super) fn send_timer(account: &mut Account, to: &Address) -> Result<()> {
@@ -183,14 +198,21 @@ pub(super) fn update(account: &mut Account, mut message: Stored) -> Result<Messa
 }
 
 /// Keeps the row, without its text and reactions.
-pub(super) fn wipe(account: &mut Account, mut message: Stored) -> Result<()> {
+pub(super) fn wipe(account: &mut Account, message: Stored) -> Result<()> {
+    wipe_for(account, message, false)
+}
+
+/// `for_everyone` has this account's upload deleted too.
+pub(super) fn wipe_for(account: &mut Account, mut message: Stored, for_everyone: bool) -> Result<()> {
     if !std::mem::replace(&mut message.deleted, true) {
         let body = &mut message.body;
         (body.text, body.reactions, body.invitation, body.pinned) = Default::default();
         body.custom.iter_mut().for_each(|(_, data)| *data = Default::default());
         sql::uncount(&account.store, &message)?;
+        let transfer = message.transfer.take().map(|transfer| transfer.sequence);
         update(account, message)?;
         account.scrub_now();
+        transfer.map_or(Ok(()), |row| files::rules::detach(account, row, for_everyone))?;
     }
     Ok(())
 }
@@ -230,6 +252,9 @@ pub(in crate::client) fn advance(
 
 /// Deletes a whole conversation, and returns whether there was one.
 pub(in crate::client) fn erase(account: &mut Account, conversation: &impl ToString) -> Result<bool> {
-    let conversation = sql::find_conversation(&account.store, &conversation.to_string())?;
-    conversation.map(|row| sql::delete_conversation(&account.store, row)).transpose().map(|deleted| deleted.is_some())
+    let Some(row) = sql::find_conversation(&account.store, &conversation.to_string())? else { return Ok(false) };
+    for transfer in sql::delete_conversation(&account.store, row)? {
+        files::rules::detach(account, transfer, false)?;
+    }
+    Ok(true)
 }

@@ -11,6 +11,7 @@ use crate::{
     client::{
         Account,
         events::Event,
+        files::offers,
         live::Interest,
         route,
         session::{Progress, Tracked},
@@ -71,6 +72,9 @@ fn body(topic: &Topic, id: Id, voice: &Voice, saying: &Saying) -> Option<Body> {
         }
         Act::Custom { kind, data } if data.len() <= PAYLOAD_BYTES => {
             Body { custom: Some((kind, data)), ..Body::default() }
+        }
+        Act::File { offer, reply_to } if offers::is_sound(&offer) => {
+            Body { text: offer.text, reply_to, ..Body::default() }
         }
         _ => return None,
     };
@@ -151,7 +155,7 @@ pub(in crate::client) fn settle(
 
 fn announce(account: &mut Account, message: Message) {
     match message.custom_type {
-        None => account.events.push(Event::MessageReceived { message }),
+        None => rules::announce(account, message),
         Some(kind) if is_listened_for(account, kind) => account.events.push(Event::ChannelCustom { message }),
         Some(_) => {}
     }
@@ -191,6 +195,11 @@ pub(in crate::client) fn receive(
         left => body.expires_at = left.map(|left| account.now.unix_ms + left),
     }
     (body.position, body.pinned) = (Some(arrival.position), arrival.is_pinned);
+    if let Act::File { offer, .. } = &saying.act
+        && sql::find(&account.store, &topic.conversation, &id)?.is_none()
+    {
+        body.transfer = Some(offers::take(account, &topic.conversation, id, offer)?);
+    }
     account.set_alarm(body.expires_at);
     let Some(mut stored) = sql::insert(&account.store, body, arrival.is_own, MessageStatus::Delivered)? else {
         return Ok(());

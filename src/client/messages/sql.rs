@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{ChannelInvitation, Conversation, Message, MessageKind, MessageStatus, Reaction};
 use crate::{
+    client::files::{self, Transfer},
     error::{Error, Result},
     record::Bytes,
     store::{Column, Counter, Store, Tag},
@@ -67,6 +68,9 @@ pub(super) struct Body {
     /// A type and its bytes.
     #[serde(default, skip_serializing_if = "is_default")]
     pub custom: Option<(u16, Bytes)>,
+    /// Its row.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub transfer: Option<u64>,
 }
 
 pub(super) struct Stored {
@@ -76,10 +80,11 @@ pub(super) struct Stored {
     pub status: MessageStatus,
     pub deleted: bool,
     pub body: Body,
+    pub transfer: Option<Transfer>,
 }
 
 impl From<Stored> for Message {
-    fn from(Stored { sequence, revision, outgoing, status, deleted, body }: Stored) -> Self {
+    fn from(Stored { sequence, revision, outgoing, status, deleted, body, transfer }: Stored) -> Self {
         let Body {
             id,
             conversation,
@@ -98,11 +103,13 @@ impl From<Stored> for Message {
             pinned,
             invitation,
             custom,
+            transfer: file,
         } = body;
         let (id, reply_to) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)));
         let kind = match (&invitation, &custom) {
             (Some(_), _) => MessageKind::Invitation,
             (_, Some(_)) => MessageKind::Custom,
+            _ if file.is_some() => MessageKind::File,
             _ => MessageKind::Text,
         };
         let key = is_channel_id(&conversation).then(|| parse_identity(&sender, "").ok()).flatten();
@@ -121,7 +128,7 @@ impl From<Stored> for Message {
             status,
             reply_to,
             subchannel,
-            transfer: None,
+            transfer,
             reactions: reactions.into_iter().map(|(sender, emoji)| Reaction { sender, emoji }).collect(),
             deleted,
             edited_at,
@@ -138,14 +145,20 @@ impl From<Stored> for Message {
     }
 }
 
+fn transfer_of(store: &Store, body: &Body) -> Result<Option<Transfer>> {
+    body.transfer.map_or(Ok(None), |row| files::sql::view(store, row))
+}
+
 fn read(store: &Store, row: &Row<'_>) -> Result<Stored> {
+    let (deleted, body): (bool, Body) = (row.get(4)?, store.unseal(BODY, row, 5)?);
     Ok(Stored {
         sequence: row.get(0)?,
         revision: row.get(1)?,
         outgoing: row.get(2)?,
         status: *STATUSES.get(row.get::<_, usize>(3)?).ok_or_else(|| Error::damaged("a message's status"))?,
-        deleted: row.get(4)?,
-        body: store.unseal(BODY, row, 5)?,
+        deleted,
+        transfer: if deleted { None } else { transfer_of(store, &body)? },
+        body,
     })
 }
 
@@ -184,9 +197,13 @@ pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageS
     };
     let (sequence, revision) = (store.next(Counter::Sequence), store.next(Counter::Revision));
     let (tag, sealed) = (message_tag(store, &body.conversation, &body.id), store.keys.seal(BODY, sequence, &body)?);
-    let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT (tag) DO NOTHING";
+    let sql = "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?, ?) ON CONFLICT (tag) DO NOTHING";
     let place = place(conversation, body.custom.is_some());
-    if store.execute(sql, (sequence, place, tag, revision, outgoing, status as u8, body.expires_at, sealed))? == 0 {
+    if store.execute(
+        sql,
+        (sequence, place, tag, revision, outgoing, status as u8, body.expires_at, body.transfer, sealed),
+    )? == 0
+    {
         return Ok(None);
     }
     if body.custom.is_none() {
@@ -195,7 +212,15 @@ pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageS
             (sequence, !outgoing, conversation),
         )?;
     }
-    Ok(Some(Stored { sequence, revision, outgoing, status, deleted: false, body }))
+    Ok(Some(Stored {
+        sequence,
+        revision,
+        outgoing,
+        status,
+        deleted: false,
+        transfer: transfer_of(store, &body)?,
+        body,
+    }))
 }
 
 /// Changes the status if it is below `below`, and returns whether it was.
@@ -244,8 +269,27 @@ pub(super) fn mark_read(
 pub(super) fn rewrite(store: &Store, message: &mut Stored) -> Result<()> {
     message.revision = store.next(Counter::Revision);
     let sealed = store.keys.seal(BODY, message.sequence, &message.body)?;
-    let sql = "UPDATE messages SET body = ?, deleted = ?, revision = ? WHERE sequence = ?";
+    let sql = "UPDATE messages SET body = ?1, deleted = ?2, revision = ?3, transfer = iif(?2, NULL, transfer)
+               WHERE sequence = ?4";
     store.execute(sql, (sealed, message.deleted, message.revision, message.sequence)).map(drop)
+}
+
+pub(super) fn set_expiry(store: &Store, message: &mut Stored) -> Result<()> {
+    store.execute(
+        "UPDATE messages SET expires_at = ? WHERE sequence = ?",
+        (message.body.expires_at, message.sequence),
+    )?;
+    rewrite(store, message)
+}
+
+pub(super) fn touch(store: &Store, sequence: u64) -> Result<()> {
+    store
+        .execute("UPDATE messages SET revision = ? WHERE sequence = ?", [store.next(Counter::Revision), sequence])
+        .map(drop)
+}
+
+pub(super) fn of_transfer(store: &Store, transfer: u64) -> Result<Vec<u64>> {
+    store.all("SELECT sequence FROM messages WHERE transfer = ?", [transfer], |row| Ok(row.get(0)?))
 }
 
 /// Gives messages whose time has come, and clears that, so that a damaged one is met only once.
@@ -274,9 +318,12 @@ pub(super) fn uncount(store: &Store, message: &Stored) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn delete_conversation(store: &Store, conversation: u64) -> Result<()> {
+/// Gives the rows of its messages' transfers.
+pub(super) fn delete_conversation(store: &Store, conversation: u64) -> Result<Vec<u64>> {
+    let sql = "SELECT DISTINCT transfer FROM messages WHERE conversation = ? AND transfer NOT NULL";
+    let transfers = store.all(sql, [conversation], |row| Ok(row.get(0)?))?;
     store.execute("DELETE FROM messages WHERE conversation IN (?1, -?1)", [conversation])?;
-    store.execute("DELETE FROM conversations WHERE id = ?", [conversation]).map(drop)
+    store.execute("DELETE FROM conversations WHERE id = ?", [conversation]).map(|_| transfers)
 }
 
 pub(super) enum Page {

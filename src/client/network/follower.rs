@@ -7,6 +7,7 @@ use std::{
 };
 
 use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
 
 use super::{
     Fetched, NetworkState, NetworkStatus, RelayStatus,
@@ -19,6 +20,7 @@ use crate::{
     client::{
         account::{Effects, Now},
         events::Event,
+        files::carrier::Job,
         identity::Keys,
         live::Switchboard,
         session::Batch,
@@ -47,6 +49,7 @@ pub(crate) enum Command {
     Send(LinkId, ClientFrame),
     Pass(LinkId, Pass),
     Close(LinkId),
+    Carry(Box<Job>),
 }
 
 /// What has failed in a way that trying again will not cure.
@@ -131,6 +134,9 @@ pub(crate) struct Follower {
     pub(super) flows: BTreeMap<Address, Flow>,
     pub(in crate::client) lanes: Lanes,
     pub(in crate::client) cards: Cards,
+    /// Whether files are on their way. They have links of their own, which end when this token is cancelled.
+    pub(in crate::client) has_transfers: bool,
+    transfer_links: CancellationToken,
     /// Contacts to look at before this transaction ends.
     pub(super) attention: BTreeSet<Address>,
     /// When to read from the store which contacts and topics are busy.
@@ -167,7 +173,7 @@ impl Follower {
     }
 
     pub fn has_frames(&self) -> bool {
-        self.commands.iter().any(|command| matches!(command, Command::Send(..) | Command::Pass(..)))
+        self.commands.iter().any(|command| matches!(command, Command::Send(..) | Command::Pass(..) | Command::Carry(_)))
     }
 
     pub fn count_received(&mut self) {
@@ -218,6 +224,30 @@ impl Follower {
     pub fn signal(&mut self, link: LinkId, key: TopicKey, bytes: Vec<u8>) {
         debug_assert!(bytes.len() <= SIGNAL_BYTES);
         self.commands.push(Command::Send(link, ClientFrame::Signal { key, bytes: bytes.into() }));
+    }
+
+    /// `None` while it is stopped.
+    pub fn links_token(&self) -> Option<&CancellationToken> {
+        self.is_running().then_some(&self.transfer_links)
+    }
+
+    /// Its number, what stops it, and the timing of its link.
+    pub fn new_job(&mut self) -> (u64, CancellationToken, Timing) {
+        (self.next_id(), self.transfer_links.child_token(), self.timing)
+    }
+
+    pub fn carry(&mut self, job: Job) {
+        self.commands.push(Command::Carry(job.into()));
+    }
+
+    /// The largest file that a relay takes, if a link to it is up.
+    pub fn file_bytes(&self, url: &RelayUrl) -> Option<u64> {
+        self.relays.iter().chain(self.lanes.links()).filter(|relay| relay.url == *url).find_map(|relay| {
+            match relay.state {
+                LinkState::Up { welcome, .. } => welcome.file_bytes,
+                _ => None,
+            }
+        })
     }
 
     /// The links that are up.
@@ -280,7 +310,7 @@ impl Follower {
     pub(super) fn restart(&mut self) {
         self.relays.iter_mut().for_each(|relay| relay.reset(&mut self.commands));
         self.relays.retain(|relay| relay.followed);
-        self.forget_topics();
+        self.forget_side_links();
         self.forget_flows(Duration::ZERO);
     }
 
@@ -290,11 +320,12 @@ impl Follower {
         if self.is_running() {
             self.relays.iter_mut().for_each(|relay| relay.fail(failure.clone(), now.steady, &mut self.commands));
         }
-        self.forget_topics();
+        self.forget_side_links();
         self.forget_flows(now.steady + RECOVERY_PAUSE);
     }
 
-    fn forget_topics(&mut self) {
+    fn forget_side_links(&mut self) {
+        std::mem::take(&mut self.transfer_links).cancel();
         self.lanes.clear(&mut self.commands);
         self.cards = Cards::default();
     }
@@ -376,7 +407,7 @@ impl Follower {
             Goal::Ready => (self.health().0, true),
             Goal::Fetch => {
                 let fetched = self.own_relays().all(|relay| relay.caught_up || relay.error.is_some());
-                let sent = sending().all(|flow| flow.obstacle.is_some());
+                let sent = sending().all(|flow| flow.obstacle.is_some()) && !self.has_transfers;
                 (
                     self.is_caught_up(),
                     fetched && sent && self.reload_at.is_none() && self.lanes.is_settled() && !self.cards.is_claiming(),
@@ -386,7 +417,7 @@ impl Follower {
         match (reached, now >= waiter.deadline) {
             (true, late) if settled || late => Some(Ok(Fetched {
                 received: self.received - waiter.received_before,
-                unsent: sending().next().is_some() || self.lanes.has_unsent(),
+                unsent: sending().next().is_some() || self.lanes.has_unsent() || self.has_transfers,
             })),
             (false, true) => Some(Err(Error::new(ErrorCode::Timeout, self.explain_delay()))),
             _ => None,

@@ -117,6 +117,10 @@ impl Lanes {
         Some((self.links.get(&run.lane)?.up()?.0, run.session.relay_ms(now)))
     }
 
+    pub(super) fn links(&self) -> impl Iterator<Item = &RelayLink> {
+        self.links.values()
+    }
+
     pub(super) fn owns(&self, link: LinkId) -> bool {
         self.links.values().any(|relay| relay.id() == Some(link))
     }

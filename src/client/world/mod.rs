@@ -211,7 +211,7 @@ impl World {
                 user.dials.push(self.now.steady);
                 (user.link, user.cursor) = (user.reachable.then_some(id), None);
                 let event = if user.reachable {
-                    LinkEvent::Up(Welcome { generation, reaches_ixian: self.serves_ixian })
+                    LinkEvent::Up(Welcome { generation, reaches_ixian: self.serves_ixian, file_bytes: None })
                 } else {
                     LinkEvent::Down(Error::network("no signal"))
                 };
@@ -253,6 +253,7 @@ impl World {
                 self.mailboxes.entry(user.address).or_default().retain(|(number, _)| *number > position.number);
             }
             Command::Send(..) => {}
+            Command::Carry(_) => panic!("this relay has no blobs"),
         }
     }
 

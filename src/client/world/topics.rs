@@ -101,7 +101,7 @@ impl World {
         let (link, event) = match command {
             Command::Dial(link, dial) if dial.login.is_none() && dial.url.to_string() == MAILBOXES => {
                 user.lanes.extend(user.reachable.then_some(link));
-                let up = LinkEvent::Up(Welcome { generation: self.generation, reaches_ixian: false });
+                let up = LinkEvent::Up(Welcome { generation: self.generation, ..Welcome::default() });
                 (link, if user.reachable { up } else { LinkEvent::Down(Error::network("no signal")) })
             }
             Command::Dial(link, dial) if dial.url.host == "void.test" => {

@@ -159,7 +159,7 @@ impl<'a, R: Report> Mesh<'a, R> {
 
     fn become_ready(&mut self) {
         if self.starting.take().is_some() {
-            (self.report)(LinkEvent::Up(Welcome { generation: 0, reaches_ixian: true }), None);
+            (self.report)(LinkEvent::Up(Welcome { reaches_ixian: true, ..Welcome::default() }), None);
         }
     }
 

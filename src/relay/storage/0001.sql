@@ -71,3 +71,24 @@ CREATE TABLE packages (
     bytes BLOB NOT NULL,
     UNIQUE (mailbox, name)
 ) STRICT;
+
+-- The bytes are in the folder `blobs`, under the name in hex.
+CREATE TABLE blobs (
+    name BLOB PRIMARY KEY, -- the hash of the key that writes it
+    pool BLOB NOT NULL,
+    size INTEGER NOT NULL,
+    stored INTEGER NOT NULL, -- the bytes that have been synced
+    touched_at INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+CREATE INDEX blobs_by_pool ON blobs (pool, size);
+CREATE INDEX blobs_by_age ON blobs (stored = size, touched_at);
+
+-- The sum of `blobs.stored`.
+CREATE TABLE blob_bytes (total INTEGER NOT NULL) STRICT;
+INSERT INTO blob_bytes VALUES (0);
+CREATE TRIGGER blob_grown AFTER UPDATE ON blobs BEGIN
+    UPDATE blob_bytes SET total = total + new.stored - old.stored;
+END;
+CREATE TRIGGER blob_deleted AFTER DELETE ON blobs BEGIN
+    UPDATE blob_bytes SET total = total - old.stored;
+END;

@@ -1,16 +1,20 @@
-//! What a relay needs from the place where mail, topics and cards are kept.
+//! What a relay needs from the place where mail, topics, cards and blobs are kept.
 
+mod blobs;
 mod cards;
 mod mailboxes;
 pub(super) mod sqlite;
 mod tables;
 mod topics;
 
+use serde_bytes::ByteBuf;
+
 use crate::{
     crypto::{address::Address, seal::Key},
     error::Result,
     wire::link::{
         Deposit, Generation, Mail, Position, Receipt,
+        blob::{BlobId, BlobReply, Pool},
         token::TokenId,
         topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId},
     },
@@ -24,10 +28,13 @@ pub(super) struct Quotas {
     pub stranger_bytes: u64,
     pub topic_entries: u64,
     pub topic_bytes: u64,
+    pub file_bytes: u64,
+    pub file_quota_bytes: u64,
     pub relay_bytes: u64,
+    pub retention_ms: u64,
 }
 
-/// Work is queued when a method is called, not when its future is polled, so that several calls can
+/// But for blobs, work is queued when a method is called, not when its future is polled, so that several calls can
 /// share a sync. A future is ready only once its change is durable.
 pub(super) trait Storage: Send + Sync + 'static {
     fn generation(&self) -> Generation;
@@ -66,7 +73,18 @@ pub(super) trait Storage: Send + Sync + 'static {
     /// Only the package of last resort is ever given twice.
     fn take_package(&self, claim: Claim) -> impl Future<Output = Result<Card>> + Send;
 
-    /// Deletes what was stored before `cutoff`, in Unix milliseconds.
+    /// Makes a blob unless it is there, and says how much of it is.
+    fn open_blob(&self, id: BlobId, pool: Pool, size: u64) -> impl Future<Output = Result<BlobReply>> + Send;
+
+    /// Stores pieces one behind the other.
+    fn put_blob(&self, id: BlobId, offset: u64, pieces: Vec<ByteBuf>)
+    -> impl Future<Output = Result<BlobReply>> + Send;
+
+    fn get_blob(&self, id: BlobId, offset: u64, length: usize) -> impl Future<Output = Result<BlobReply>> + Send;
+
+    fn delete_blob(&self, id: BlobId) -> impl Future<Output = Result<()>> + Send;
+
+    /// Deletes what was stored before `cutoff`, in Unix milliseconds, and abandoned uploads.
     fn expire(&self, cutoff: u64) -> impl Future<Output = Result<()>> + Send;
 
     /// Finishes what is queued and lets go of the store.

@@ -1,11 +1,16 @@
 //! The SQLite back end: one thread that puts all waiting writes into one transaction and one sync.
 
-use std::{collections::HashMap, path::Path, sync::mpsc};
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+    sync::mpsc,
+};
 
 use rusqlite::Connection;
+use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
 
-use super::{Quotas, Storage, tables::Tables};
+use super::{Quotas, Storage, blobs, tables::Tables};
 use crate::{
     crypto::{address::Address, random, seal::Key},
     error::{Error, Result, guard},
@@ -13,6 +18,7 @@ use crate::{
     sqlite::{Folder, Format, Log},
     wire::link::{
         Deposit, Generation, Mail, Position, Receipt,
+        blob::{BlobId, BlobReply, Pool},
         token::TokenId,
         topic::{self, Append, Appended, Card, Claim, PackageId, Page, Publish, TopicId},
     },
@@ -32,7 +38,7 @@ pub(in crate::relay) type KeyMaker = fn() -> Result<Vec<u8>>;
 
 enum Job {
     Read(Read),
-    Page(topic::Read, oneshot::Sender<Result<Page>>),
+    Look(Box<dyn FnOnce(&Tables<'_>) + Send>),
     Watch(TopicId, Position, oneshot::Sender<Result<()>>),
     Write(Work),
     Close(oneshot::Sender<()>),
@@ -101,6 +107,8 @@ impl Watching {
 pub(in crate::relay) struct SqliteStorage {
     jobs: mpsc::Sender<Job>,
     generation: Generation,
+    /// The folder of their bytes.
+    pub(super) blobs: PathBuf,
 }
 
 impl SqliteStorage {
@@ -119,13 +127,15 @@ impl SqliteStorage {
         };
         let keys = (1..).zip(makers).map(key).collect::<Result<_>>()?;
         log.sync(&db)?;
+        let blobs = folder.path().join("blobs");
+        blobs::sweep(&db, &blobs)?;
         db.execute_batch("PRAGMA secure_delete = FAST; PRAGMA cache_size = -32768")?;
 
         // SQLite's integers are signed.
         let generation = u64::from_le_bytes(random()) >> 1;
         let (jobs, queue) = mpsc::channel();
         runtime::thread("hushwire-relay", move || run(db, &log, folder, &queue, quotas, generation))?;
-        Ok((Self { jobs, generation }, keys))
+        Ok((Self { jobs, generation, blobs }, keys))
     }
 
     fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> impl Future<Output = Result<T>> {
@@ -134,7 +144,15 @@ impl SqliteStorage {
         async { reply.await.unwrap_or_else(|_| Err(Error::network("the relay's store is not available"))) }
     }
 
-    fn write<T: Send + 'static>(
+    /// It sees only what is durable, and waits for no sync of its own.
+    pub(super) fn look<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Tables<'_>) -> Result<T> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        self.submit(|reply| Job::Look(Box::new(move |tables| drop(reply.send(guard(|| work(tables)))))))
+    }
+
+    pub(super) fn write<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Tables<'_>) -> Result<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
@@ -159,7 +177,7 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
             match job {
                 // Reads come before the transaction, so they wait for no sync.
                 Job::Read(read) => waiting.serve(&tables, read),
-                Job::Page(read, reply) => drop(reply.send(guard(|| tables.read_topic(&read)))),
+                Job::Look(look) => look(&tables),
                 Job::Watch(topic, after, reply) => match guard(|| tables.has_moved(&topic, after)) {
                     Ok(false) => watching.add(topic, reply),
                     moved => drop(reply.send(moved.map(drop))),
@@ -241,7 +259,7 @@ impl Storage for SqliteStorage {
     }
 
     fn read_topic(&self, read: topic::Read) -> impl Future<Output = Result<Page>> + Send {
-        self.submit(move |reply| Job::Page(read, reply))
+        self.look(move |tables| tables.read_topic(&read))
     }
 
     fn wait_for_topic(&self, topic: TopicId, after: Position) -> impl Future<Output = Result<()>> + Send {
@@ -256,10 +274,26 @@ impl Storage for SqliteStorage {
         self.write(move |tables| tables.take_package(&claim))
     }
 
+    async fn open_blob(&self, id: BlobId, pool: Pool, size: u64) -> Result<BlobReply> {
+        self.open_file(id, pool, size).await
+    }
+
+    async fn put_blob(&self, id: BlobId, offset: u64, pieces: Vec<ByteBuf>) -> Result<BlobReply> {
+        self.write_file(id, offset, pieces).await
+    }
+
+    async fn get_blob(&self, id: BlobId, offset: u64, length: usize) -> Result<BlobReply> {
+        self.read_file(id, offset, length).await
+    }
+
+    async fn delete_blob(&self, id: BlobId) -> Result<()> {
+        self.delete_file(id).await
+    }
+
     async fn expire(&self, cutoff: u64) -> Result<()> {
         while self.write(move |tables| tables.expire_some(cutoff)).await? {}
         while self.write(move |tables| tables.expire_some_entries(cutoff)).await? {}
-        Ok(())
+        self.expire_files(cutoff).await
     }
 
     async fn close(&self) {

@@ -1,5 +1,6 @@
 //! The relay through real TLS links, frame by frame.
 
+mod blobs;
 mod cards;
 mod topics;
 

@@ -81,10 +81,12 @@ CREATE TABLE messages (
     status INTEGER NOT NULL,
     deleted INTEGER NOT NULL DEFAULT 0,
     expires_at INTEGER, -- until it has disappeared
+    transfer INTEGER, -- for a file, until the message is deleted
     body BLOB NOT NULL
 ) STRICT;
 CREATE INDEX messages_by_conversation ON messages (conversation);
 CREATE INDEX messages_by_revision ON messages (revision);
+CREATE INDEX messages_by_transfer ON messages (transfer) WHERE transfer IS NOT NULL;
 CREATE INDEX messages_by_expiry ON messages (expires_at) WHERE expires_at IS NOT NULL;
 
 -- What has come before the thing that it needs: a reaction before its message, a post before its author's key.
@@ -160,3 +162,13 @@ CREATE TABLE mls (
     value BLOB NOT NULL,
     PRIMARY KEY (topic, tag)
 ) STRICT;
+
+-- A file that was sent or offered. Its preview is in `settings`, and so are the bytes of one that was given as such.
+CREATE TABLE transfers (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    running INTEGER NOT NULL,
+    listed INTEGER NOT NULL,
+    record BLOB NOT NULL
+) STRICT;
+CREATE INDEX transfers_running ON transfers (id) WHERE running;

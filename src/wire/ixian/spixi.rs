@@ -19,6 +19,7 @@ pub(crate) mod code {
     pub const BOT_GET_MESSAGES: i32 = 20;
     pub const APP_DATA: i32 = 21;
     pub const APP_REQUEST: i32 = 22;
+    pub const FILE_RECEIVED: i32 = 23;
     pub const AVATAR: i32 = 24;
     pub const GET_AVATAR: i32 = 25;
     pub const GET_KEY: i32 = 26;
@@ -64,6 +65,10 @@ pub(crate) mod code {
     pub const PAYLOAD: i32 = RATCHET + 5;
     /// An invitation to a group.
     pub const GROUP_INVITATION: i32 = RATCHET + 6;
+    /// The link to a file in a blob.
+    pub const FILE_OFFER: i32 = RATCHET + 7;
+    /// The id of such a message.
+    pub const FILE_DECLINED: i32 = RATCHET + 8;
 
     /// Whether it may be lost, and so is never queued or stored.
     pub fn is_live(code: i32) -> bool {

@@ -46,7 +46,6 @@ impl<R: AsyncRead + Unpin> FrameReader<R> {
     }
 
     /// The bytes that have arrived of frames not yet taken.
-    #[cfg(feature = "relay")]
     pub fn unread(&self) -> usize {
         self.buffer.len() - self.start
     }
@@ -145,7 +144,7 @@ mod tests {
     #[test]
     fn later_kinds_and_fields_are_skipped() {
         let frames = [json!("later"), json!({"later": [1, 2]}), json!({"welcome": {"generation": 5, "later": true}})];
-        assert_eq!(read(&frames).unwrap(), RelayFrame::Welcome { generation: 5, ixian: None });
+        assert_eq!(read(&frames).unwrap(), RelayFrame::Welcome { generation: 5, ixian: None, file_bytes: None });
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! What a client and a hushwire relay say to each other inside TLS.
 
 pub(crate) mod allowance;
+pub(crate) mod blob;
 pub(crate) mod framing;
 pub(crate) mod socket;
 pub(crate) mod token;
@@ -15,6 +16,7 @@ use crate::{
     crypto::{address::Address, device::Certificate, seal::Key},
     error::{Error, Result},
 };
+use blob::{BlobReply, BlobRequest};
 use token::{Token, TokenId};
 use topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId, TopicKey};
 
@@ -100,6 +102,7 @@ pub(crate) enum ClientFrame {
     },
     Publish(Publish),
     Claim(Claim),
+    Blob(BlobRequest),
 }
 
 /// A relay's Ixian side, as its hushwire clients need to know it.
@@ -138,6 +141,9 @@ pub(crate) enum RelayFrame {
         generation: Generation,
         #[serde(default)]
         ixian: Option<IxianSide>,
+        /// The largest file that it takes.
+        #[serde(default)]
+        file_bytes: Option<u64>,
     },
     Pong,
     Receipt(Receipt),
@@ -153,6 +159,7 @@ pub(crate) enum RelayFrame {
     /// The packages on the login's card.
     Stock(Vec<PackageId>),
     Card(Card),
+    Blob(BlobReply),
     /// The relay is closing the link, and says why.
     Bye {
         reason: String,

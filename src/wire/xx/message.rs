@@ -5,6 +5,7 @@ use prost::Message;
 
 use super::text::is_reaction;
 use crate::wire::{
+    pack,
     peer::Id,
     saying::{Act, Saying},
 };
@@ -19,6 +20,7 @@ const DELETE: u16 = 101;
 const PIN: u16 = 102;
 const MUTE: u16 = 103;
 const REPLAY: u16 = 104;
+/// xx's link leads into its own network, so the payload is ours.
 const FILE: u16 = 40_000;
 const OURS: u16 = 0xFF00;
 const EDIT: u16 = OURS;
@@ -104,6 +106,7 @@ fn encode_act(act: &Act, by_admin: bool) -> Option<(u16, Vec<u8>)> {
             Invitation { text: text.clone(), link: link.clone(), password: password.clone() }.encode_to_vec(),
         ),
         Act::Custom { kind, data } => (*kind, data.to_vec()),
+        Act::File { offer, reply_to } => (FILE, pack::encode(&(offer, reply_to)).ok()?),
         Act::Typing => (TYPING, Vec::new()),
         Act::Leave => return None,
     })
@@ -136,6 +139,7 @@ fn decode_act(kind: u16, payload: &[u8], by_admin: bool) -> Option<Act> {
             let Invitation { text, link, password } = Invitation::decode(payload).ok()?;
             Act::Invite { text, link, password }
         }
+        (FILE, _) => pack::decode(payload).ok().map(|(offer, reply_to)| Act::File { offer, reply_to })?,
         (TYPING, false) => Act::Typing,
         _ if is_custom(kind) => Act::Custom { kind, data: payload.into() },
         _ => return None,

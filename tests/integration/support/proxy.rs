@@ -3,7 +3,10 @@
 use std::{
     io::{Read, Write},
     net::{Shutdown, TcpListener, TcpStream},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
 };
 
 use parking_lot::Mutex;
@@ -25,12 +28,14 @@ pub enum Fault {
 pub struct Proxy {
     /// The relay's URL, through the proxy.
     pub url: String,
+    bytes: Arc<AtomicU64>,
     connections: Arc<Mutex<Vec<Arc<Mutex<Fault>>>>>,
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, fault: &Mutex<Fault>, downstream: bool) {
+fn pump(mut from: TcpStream, mut to: TcpStream, fault: &Mutex<Fault>, downstream: bool, bytes: &AtomicU64) {
     let mut buffer = [0; 16384];
     while let Ok(length @ 1..) = from.read(&mut buffer) {
+        bytes.fetch_add(length as u64, Ordering::Relaxed);
         let fault = *fault.lock();
         if fault == Fault::Garbage && downstream {
             buffer[length - 1] ^= 1;
@@ -52,7 +57,7 @@ impl Proxy {
         let (listener, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), authority(relay_url).to_owned());
         let proxy =
             Self { url: relay_url.replace(&target, &listener.local_addr().unwrap().to_string()), ..Self::default() };
-        let connections = proxy.connections.clone();
+        let (connections, bytes) = (proxy.connections.clone(), proxy.bytes.clone());
         std::thread::spawn(move || {
             for client in listener.incoming().map(Result::unwrap) {
                 let Ok(relay) = TcpStream::connect(&target) else { continue };
@@ -60,7 +65,8 @@ impl Proxy {
                 connections.lock().push(fault.clone());
                 for (from, to, downstream) in [(&client, &relay, false), (&relay, &client, true)] {
                     let (from, to, fault) = (from.try_clone().unwrap(), to.try_clone().unwrap(), fault.clone());
-                    std::thread::spawn(move || pump(from, to, &fault, downstream));
+                    let bytes = bytes.clone();
+                    std::thread::spawn(move || pump(from, to, &fault, downstream, &bytes));
                 }
             }
         });
@@ -70,6 +76,11 @@ impl Proxy {
     /// Later connections are sound.
     pub fn spoil_open_connections(&self, fault: Fault) {
         self.connections.lock().iter().for_each(|connection| *connection.lock() = fault);
+    }
+
+    /// In both directions.
+    pub fn bytes(&self) -> u64 {
+        self.bytes.load(Ordering::Relaxed)
     }
 
     pub fn connections(&self) -> usize {

@@ -71,7 +71,8 @@ impl Peer {
         })?;
         for id in &unfit {
             self.withdraw(id, cx)?;
-            let detail = "a payload or a reaction was dropped, since the contact has turned out to be an Ixian peer";
+            let detail =
+                "a payload, a file or a reaction was dropped, since the contact has turned out to be an Ixian peer";
             cx.notices.push(Notice::Refused(self.address, Error::new(ErrorCode::Unsupported, detail)));
         }
         Ok(wrapped)

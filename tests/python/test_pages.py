@@ -1,4 +1,4 @@
-"""The examples of the pages on groups and channels, run as they stand there."""
+"""The examples of the pages on groups, channels and files, run as they stand there."""
 
 import ast
 import asyncio
@@ -19,7 +19,10 @@ async def run(code, names):
     await eval(compile(code, "example", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
 
 
-@pytest.mark.parametrize(("page", "text"), [("groups", "The gate opens at ten"), ("channels", "Spring tide at noon")])
+@pytest.mark.parametrize(
+    ("page", "text"),
+    [("groups", "The gate opens at ten"), ("channels", "Spring tide at noon"), ("files", "From the summit")],
+)
 def test_the_example(root, tmp_path, identities, page, text):
     code = re.search(r"```python\n(.*?)```", (root / f"docs/{page}.md").read_text(), re.DOTALL)[1]
 
@@ -35,11 +38,15 @@ def test_the_example(root, tmp_path, identities, page, text):
             await until(ann, hw.ContactConnectedEvent)
 
             names = {"hw": hw, "ann": ann, "ben": ben, "ben_address": contact.address}
-            first, _, on_invitation = code.partition("# Ben, on the event GroupInvitedEvent(group):")
+            names |= {"source": root / "LICENSE-MIT", "target": tmp_path / "copy"}
+            first, *on_event = re.split(r"# Ben, on the event (\w+)\((\w+)\):", code)
             await run(first, names)
-            if on_invitation:
-                await run(on_invitation, names | {"group": (await until(ben, hw.GroupInvitedEvent)).group})
-            assert (await until(ben, hw.MessageReceivedEvent)).message.text == text
+            if on_event:
+                kind, field, answer = on_event
+                await run(answer, names | {field: getattr(await until(ben, getattr(hw, kind)), field)})
+            await until(ben, hw.FileCompletedEvent if page == "files" else hw.MessageReceivedEvent)
+            assert [message.text for message in (await ben.messages.list()).messages] == [text]
+            assert page != "files" or names["target"].read_bytes() == names["source"].read_bytes()
 
             async with await ben.channels.open_cipher(16) as cipher:
                 row = (await cipher.encrypt(b"row")).data
