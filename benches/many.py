@@ -57,7 +57,7 @@ def gather(ann: Client, crowd: Client, root: Path, relays: list[str], count: int
 
 def timed_change(client: Client, method: str, **params: object) -> tuple[float, Any]:
     """Seconds from the call until its commit has been accepted and merged, and the group then."""
-    client.call(method, **params)
+    client.call(method, client.handle, **params)
     started = client.started
     group = client.event("group.updated")["group"]
     seconds = (client.ended - started) / 1e9
@@ -65,14 +65,18 @@ def timed_change(client: Client, method: str, **params: object) -> tuple[float, 
     return seconds, group
 
 
+def loopback_bytes() -> int:
+    return int(psutil.net_io_counters(pernic=True)["lo"].bytes_sent)
+
+
 def bytes_per_message(sender: Client, group: str) -> float:
     """All that crosses loopback while nobody else is online: the upload, its receipt, and reading it back."""
-    count, before = 100, psutil.net_io_counters().bytes_sent
+    count, before = 100, loopback_bytes()
     for _ in range(count):
         sender.call("messages.send", conversation=group, text="x" * harness.TEXT_BYTES)
         while sender.event("message.status")["status"] != "delivered":
             pass
-    return float(psutil.net_io_counters().bytes_sent - before) / count
+    return float(loopback_bytes() - before) / count
 
 
 def measure_groups(program: Path, root: Path, relays: list[str], size: int) -> dict[str, float]:

@@ -48,7 +48,7 @@ class Client(Process):
     def __init__(self, program: Path, method: str, **params: object) -> None:
         super().__init__(program)
         self.handle = 0
-        self.handle = self.call(method, **params)["handle"]
+        self.handle = self.call(method, 0, **params)["handle"]
         self.open_ms = (self.ended - self.started) / 1e6
         self.address: str = self.call("identity.get")["address"]
 

@@ -87,7 +87,7 @@ pub(crate) const PREVIEW_BYTES: usize = 64 * KIB;
 pub(crate) const IXIAN_FILE_BYTES: u64 = i32::MAX as u64;
 /// Whatever a relay allows. The list of a file's parts still fits a reply.
 pub(crate) const LARGEST_FILE_BYTES: u64 = 256 << 30;
-/// Transfers that run at once. Each has a thread, a link and a few MiB, and the others wait their turn.
+/// Transfers that run at once in each direction. Each has a thread, a link and a few MiB, and the others wait their turn.
 pub(crate) const RUNNING_TRANSFERS: usize = 4;
 /// Under a lower cap a link would seem dead.
 pub(crate) const SLOWEST_BYTES_PER_SECOND: u64 = 1024;

@@ -219,7 +219,7 @@ macro_rules! operations {
                 "files.resume" files_resume(TransferParams) -> Transfer = stored files::ops::resume;
                 /// Tries a transfer again, from what was done. A source that has changed is uploaded from its start.
                 "files.retry" files_retry(RetryFileParams) -> Transfer = stored files::ops::retry;
-                /// Takes a transfer that has ended off the list, and forgets its link. Its messages and its file stay.
+                /// Takes a transfer that has ended off the list. Its messages and its file stay, and so does an upload.
                 "files.close" files_close(TransferParams) -> () = stored files::ops::close;
                 /// Changes a transfer's period of progress, or its cap.
                 "files.configure" files_configure(ConfigureFileParams) -> Transfer = stored files::ops::configure;

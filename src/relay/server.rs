@@ -73,6 +73,9 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
         relay_bytes: positive("relayBytes", params.relay_bytes, defaults.relay_bytes)?,
     };
 
+    let quotas =
+        Quotas { file_bytes: quotas.file_bytes.min(quotas.file_quota_bytes).min(quotas.relay_bytes / 2), ..quotas };
+
     let runtime = runtime::get()?;
     let _context = runtime.enter();
     let (listener, port) = bind(listen)?;

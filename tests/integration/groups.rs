@@ -102,9 +102,7 @@ fn one_who_is_away_for_longer_than_the_relay_keeps_the_log_is_told_and_added_aga
     ben.ok("network.stop", json!({}));
     ann.ok("groups.rename", json!({"id": id, "name": "new"}));
     ann.group_where(|group| group["name"] == "new");
-    relay.stop();
     relay.expire_all();
-    relay.resume();
 
     ben.start();
     assert_eq!(ben.event("conversation.missed")["conversation"], *id);

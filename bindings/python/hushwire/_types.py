@@ -1006,7 +1006,7 @@ class Fetched:
     received: int
     """Messages that arrived meanwhile."""
     unsent: bool
-    """Whether something is still queued because a relay could not be reached or refused it, or the time ran out for a file."""
+    """Whether something is still queued because a relay could not be reached or refused it, or a transfer is still running."""
 
     @staticmethod
     def _lift(core: _core.Fetched) -> Fetched:

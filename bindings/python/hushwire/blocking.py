@@ -1001,7 +1001,7 @@ class ClientFiles:
         self,
         id: str,
     ) -> None:
-        """Takes a transfer that has ended off the list, and forgets its link. Its messages and its file stay.
+        """Takes a transfer that has ended off the list. Its messages and its file stay, and so does an upload.
 
         Args:
             id: Its id.

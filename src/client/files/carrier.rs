@@ -13,7 +13,7 @@ use serde_bytes::ByteArray;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    disk::{Source, TARGET, explain},
+    disk::{Source, TARGET, changed, explain},
     sql::{Discarded, Upload},
 };
 use crate::{
@@ -79,7 +79,7 @@ pub(crate) enum Fault {
     /// It is tried again after a pause.
     Passing(Error),
     Final(Error),
-    /// What is on disk is of no use.
+    /// What has been done is of no use.
     Spoiled(Error),
 }
 
@@ -90,6 +90,10 @@ impl From<Error> for Fault {
     fn from(error: Error) -> Self {
         if error.code == ErrorCode::Network { Self::Passing(error) } else { Self::Final(error) }
     }
+}
+
+pub(super) fn expired() -> Error {
+    Error::new(ErrorCode::NotFound, "the link has expired, or the sender has taken the file back; ask for it again")
 }
 
 fn refusal(reply: BlobReply) -> Fault {
@@ -161,11 +165,18 @@ impl<R: Fn(Report)> Carrier<'_, R> {
         };
         let (mut stored, mut kept_ms) = state(link.next().await?)?;
 
-        // The relay may have more than was noted here, or less.
-        let mut read = Some(self.job.from).filter(|from| layout.sealed_start(from.parts) <= stored).unwrap_or_default();
+        // The relay may have more than was noted here, or less. A copy of the source must prove that it is one.
+        let (from, is_replaced) = (self.job.from, stored > 0 && source.is_replaced());
+        let mut read =
+            Some(from).filter(|from| !is_replaced && layout.sealed_start(from.parts) <= stored).unwrap_or_default();
+        let mut is_proven = !is_replaced;
         while read.parts < layout.parts() && layout.sealed_start(read.parts + 1) <= stored {
             self.check_stop()?;
             read = read.then(&source.read(layout, read.parts, 0)?);
+            is_proven |= read == from;
+        }
+        if !is_proven {
+            return Err(Fault::Spoiled(changed()));
         }
         let (mut done, mut unconfirmed) = (read, VecDeque::new());
         let (mut sent, mut part, mut part_start) = (stored, Vec::new(), 0);
@@ -221,13 +232,13 @@ impl<R: Fn(Report)> Carrier<'_, R> {
         published.map_or(Ok(false), |file| self.holds(file, digest))
     }
 
-    /// What an earlier job has written is read again: a power cut or another program may have spoiled it.
+    /// What has been written is read again: a power cut or another program may have spoiled it.
     fn finish(&self, draft: &File, digest: ByteArray<32>) -> Outcome<Done> {
         draft
             .set_len(self.job.layout.size)
             .and_then(|()| draft.sync_data())
             .map_err(|cause| explain(TARGET, &cause))?;
-        if self.job.from.parts > 0 && !self.holds(draft, digest)? {
+        if !self.holds(draft, digest)? {
             let detail = "the partial file was damaged on this disk; `files.retry` fetches it anew";
             return Err(Fault::Spoiled(Error::new(ErrorCode::Storage, detail).passing()));
         }
@@ -253,10 +264,7 @@ impl<R: Fn(Report)> Carrier<'_, R> {
             let piece = match if has_room { link.arrived()? } else { Some(link.next().await?) } {
                 None => continue,
                 Some(BlobReply::Piece(piece)) if Some(piece.len()) == lengths.pop_front() => piece.into_vec(),
-                Some(BlobReply::Gone) => {
-                    let detail = "the link has expired, or the sender has taken the file back; ask for it again";
-                    return Err(Error::new(ErrorCode::NotFound, detail).into());
-                }
+                Some(BlobReply::Gone) => return Err(expired().into()),
                 Some(other) => return Err(refusal(other)),
             };
             if part.is_empty() {
@@ -289,10 +297,16 @@ impl<R: Fn(Report)> Carrier<'_, R> {
             Task::Download(from, draft, _) => self.download(from, draft).await,
             Task::Verify(_, published) if self.is_found(published.as_ref(), self.job.from.digest)? => Ok(Done::Found),
             Task::Verify(draft, _) => self.finish(draft, self.job.from.digest),
+            // Uploads wait for it.
             Task::Discard(blob) => {
-                let mut link = self.dial(&blob.relay).await?;
-                link.send(BlobRequest::Delete(blob.key.clone())).await?;
-                let reply = link.next().await?;
+                let delete = async {
+                    let mut link = self.dial(&blob.relay).await?;
+                    link.send(BlobRequest::Delete(blob.key.clone())).await?;
+                    link.next().await
+                };
+                let reply = tokio::time::timeout(self.job.timing.timeout, delete)
+                    .await
+                    .unwrap_or(Ok(BlobReply::Unavailable))?;
                 if reply == BlobReply::Gone { Ok(Done::Discarded) } else { Err(refusal(reply)) }
             }
         }

@@ -11,6 +11,7 @@ use std::{
     sync::Arc,
 };
 
+use rustix::fs::OFlags;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -82,23 +83,25 @@ impl Location {
         match fs::symlink_metadata(target.resolve(folder)) {
             Ok(found) if found.is_dir() => Err(Error::invalid("path is a folder; name a file in it")),
             Ok(_) if !replaces => Err(taken()),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+                Err(Error::invalid(format!("path cannot be used: {cause}")))
+            }
             _ => target.open_draft(folder).map(|_| target),
         }
     }
 
+    /// It counts as moved only if its draft shows that, or its old folder is gone. Another file may have that name.
     pub fn resolve(&self, folder: &Path) -> PathBuf {
         let moved = folder.ancestors().nth(self.up).map(|base| base.join(&self.down));
-        let candidates = || moved.iter().chain(&self.absolute);
-        if moved != self.absolute && self.absolute.is_some() {
-            let has_draft =
-                |path: &&PathBuf| self.draft.as_ref().is_some_and(|draft| path.with_file_name(draft).exists());
-            let found = candidates().find(has_draft).or_else(|| candidates().find(|path| path.exists()));
-            let in_old_folder = || self.absolute.as_ref().filter(|path| path.parent().is_some_and(Path::exists));
-            if let Some(found) = found.or_else(in_old_folder) {
-                return found.clone();
+        let has_draft = |path: &PathBuf| self.draft.as_ref().is_some_and(|draft| path.with_file_name(draft).exists());
+        match (moved, &self.absolute) {
+            (Some(moved), Some(old))
+                if moved != *old && !has_draft(&moved) && old.parent().is_some_and(Path::exists) =>
+            {
+                old.clone()
             }
+            (moved, old) => moved.or_else(|| old.clone()).unwrap_or_default(),
         }
-        candidates().next().cloned().unwrap_or_default()
     }
 
     fn draft_path(&self, folder: &Path) -> PathBuf {
@@ -143,9 +146,13 @@ impl Location {
         let moved = match () {
             () if is_linked => fs::remove_file(&draft),
             () if !replaces && identity(&target).is_some() => return Err(taken()),
-            () => fs::rename(&draft, &target),
+            () => {
+                // What only its owner could read stays so.
+                let _ = fs::metadata(&target).and_then(|old| fs::set_permissions(&draft, old.permissions()));
+                fs::rename(&draft, &target)
+            }
         };
-        moved.map_err(|cause| explain(TARGET, &cause))?;
+        moved.map_err(|cause| explain("the partial file, which `files.retry` fetches anew,", &cause))?;
         // Not every folder that can be written can be opened.
         let _ = target.parent().map(|parent| File::open(parent).and_then(|parent| parent.sync_all()));
         Ok(())
@@ -157,31 +164,45 @@ fn taken() -> Error {
 }
 
 fn check_regular(metadata: io::Result<Metadata>, name: &str, what: &str) -> Result<()> {
-    match metadata.map_err(|cause| explain(what, &cause))?.is_file() {
-        true => Ok(()),
-        false => Err(Error::invalid(format!("{name} is not a regular file; copy a stream into one first"))),
+    match metadata.map_err(|cause| explain(what, &cause))? {
+        found if found.is_file() => Ok(()),
+        found if found.is_dir() => Err(Error::invalid(format!("{name} is a folder, and not a regular file"))),
+        _ => Err(Error::invalid(format!("{name} is not a regular file; copy a stream into one first"))),
     }
 }
 
-pub(super) fn duplicate(fd: i32) -> Result<File> {
+pub(super) fn duplicate(fd: i32, is_target: bool) -> Result<File> {
     let closed = || Error::invalid("fd is not an open file descriptor");
     // SAFETY: It is not -1, and it is used only by this call, which fails if it is not open.
     let borrowed = (fd >= 0).then(|| unsafe { BorrowedFd::borrow_raw(fd) }).ok_or_else(closed)?;
     let file = File::from(borrowed.try_clone_to_owned().map_err(|_| closed())?);
-    check_regular(file.metadata(), "fd", "the file").map(|()| file)
+    check_regular(file.metadata(), "fd", "the file")?;
+    let flags = rustix::fs::fcntl_getfl(&file).map_err(|_| closed())?;
+    match (flags & OFlags::ACCMODE, is_target) {
+        (OFlags::RDWR, true) if !flags.contains(OFlags::APPEND) => Ok(file),
+        (OFlags::RDWR | OFlags::RDONLY, false) => Ok(file),
+        (_, true) => Err(Error::invalid("fd must be open to read and write, and not to append")),
+        (_, false) => Err(Error::invalid("fd must be open to read")),
+    }
 }
 
 /// What shows that a file has changed.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub size: u64,
     modified: (i64, i64),
+    /// Another is a copy, or another file that looks alike.
+    inode: u64,
 }
 
 impl Stamp {
     pub fn of(file: &File) -> Result<Self> {
         let found = file.metadata().map_err(|cause| explain(SOURCE, &cause))?;
-        Ok(Self { size: found.len(), modified: (found.mtime(), found.mtime_nsec()) })
+        Ok(Self { size: found.len(), modified: (found.mtime(), found.mtime_nsec()), inode: found.ino() })
+    }
+
+    pub fn fits(&self, earlier: Option<Self>) -> bool {
+        earlier.is_some_and(|earlier| (earlier.size, earlier.modified) == (self.size, self.modified))
     }
 }
 
@@ -190,7 +211,16 @@ pub(super) enum Source {
     Data(Bytes),
 }
 
+pub(super) fn changed() -> Error {
+    Error::invalid("the source file changed while it was being sent")
+}
+
 impl Source {
+    /// Whether it is not the very file that the transfer began with.
+    pub fn is_replaced(&self) -> bool {
+        matches!(self, Self::File(file, Some(first)) if Stamp::of(file).is_ok_and(|now| now.inode != first.inode))
+    }
+
     pub fn read(&self, layout: Layout, part: u64, spare: usize) -> Result<Vec<u8>> {
         let (start, length) = (layout.start(part), layout.length(part));
         let mut bytes = vec![0; length + spare];
@@ -202,8 +232,8 @@ impl Source {
             }
             Self::File(file, stamp) => {
                 let read = file.read_exact_at(&mut bytes, start);
-                if Some(Stamp::of(file)?) != *stamp {
-                    return Err(Error::invalid("the source file changed while it was being sent"));
+                if !Stamp::of(file)?.fits(*stamp) {
+                    return Err(changed());
                 }
                 read.map_err(|cause| explain(SOURCE, &cause))?;
             }
@@ -248,6 +278,8 @@ mod tests {
         let target = Location::of_target(&folder, at("old/library/copy").to_str().unwrap(), false).unwrap();
 
         let alone = at("elsewhere/a/b/account");
+        fs::create_dir_all(&alone).unwrap();
+        ["elsewhere/a/video", "elsewhere/a/b/copy"].iter().for_each(|namesake| fs::write(at(namesake), "").unwrap());
         assert_eq!([&inside, &target].map(|place| place.resolve(&alone)), [at("old/video"), at("old/library/copy")]);
         fs::create_dir(at("deeper")).unwrap();
         fs::rename(at("old"), at("deeper/new")).unwrap();

@@ -20,14 +20,16 @@ use crate::{
     },
 };
 
-pub(super) fn send_waiting(account: &mut Account, record: &mut Record) -> Result<()> {
-    let Some(link) = record.link().cloned().filter(|_| !record.waiting.is_empty()) else { return Ok(()) };
+/// Returns false if messages have waited, and all have failed.
+pub(super) fn send_waiting(account: &mut Account, record: &mut Record) -> Result<bool> {
+    let Some(link) = record.link().cloned().filter(|_| !record.waiting.is_empty()) else { return Ok(true) };
     let Transfer { name, r#type: kind, size, preview, .. } = record.view(&account.store)?;
     let offer = Offer { name, kind, size, preview, text: String::new(), link };
+    let mut has_sent = false;
     for posting in std::mem::take(&mut record.waiting) {
-        attachments::send(account, &posting, offer.clone())?;
+        has_sent |= attachments::send(account, &posting, offer.clone())?;
     }
-    sql::put(&account.store, record)
+    sql::put(&account.store, record).map(|()| has_sent)
 }
 
 pub(in crate::client) fn is_sound(offer: &Offer) -> bool {
@@ -79,9 +81,7 @@ pub(in crate::client) fn on_declined(account: &mut Account, sender: &Address, it
             && matches!(record.way, Some(Way::Up(..)))
     };
     match sql::find(&account.store, &id_from(&item.data))?.filter(is_theirs) {
-        Some(mut record) if attachments::count(account, record.row)? == 1 => {
-            rules::end(account, &mut record, TransferState::Declined)
-        }
+        Some(mut record) if !record.is_posted => rules::end(account, &mut record, TransferState::Declined),
         _ => Ok(()),
     }
 }

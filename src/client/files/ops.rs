@@ -1,7 +1,5 @@
 //! `files.*` that act on a transfer.
 
-use std::os::unix::fs::FileExt;
-
 use super::{
     AcceptFileParams, ConfigureFileParams, FileParts, ListFilesParams, RetryFileParams, Transfer, TransferParams,
     TransferState::{self, Cancelled, Completed, Declined, Failed, Offered, Paused, Running},
@@ -25,7 +23,7 @@ use crate::{
 pub(super) fn known(account: &Account, id: &str) -> Result<Record> {
     let found = parse_id(id).map(|id| sql::find(&account.store, &id)).transpose()?.flatten();
     let unknown = || Error::new(ErrorCode::NotFound, "id is not that of a transfer; `files.list` gives them");
-    found.filter(|record| record.way.is_some()).ok_or_else(unknown)
+    found.filter(|record| !record.is_closed).ok_or_else(unknown)
 }
 
 fn in_state(account: &Account, id: &str, states: &[TransferState], verb: &str) -> Result<Record> {
@@ -75,10 +73,10 @@ fn set_target(account: &mut Account, record: &mut Record, path: Option<&str>, fd
             (Place::Path(new), keeps)
         }
         (None, Some(fd), old) => {
-            let (file, keeps) = (disk::duplicate(fd)?, matches!(old, Some(Place::Descriptor)));
-            let length = file.metadata().map_or(0, |found| if keeps { found.len() } else { 0 });
-            let is_fit = file.read_at(&mut [0], 0).and_then(|_| file.set_len(length));
-            is_fit.map_err(|cause| Error::invalid(format!("fd must be open to read and write: {cause}")))?;
+            let (file, keeps) = (disk::duplicate(fd, true)?, matches!(old, Some(Place::Descriptor)));
+            if !keeps {
+                file.set_len(0).map_err(|cause| disk::explain(disk::TARGET, &cause))?;
+            }
             account.transfers.descriptors.insert(record.row, file.into());
             (Place::Descriptor, keeps)
         }
@@ -111,6 +109,7 @@ pub(crate) fn decline(account: &mut Account, params: TransferParams) -> Result<T
     let mut record = incoming(account, &params.id, &[Offered], "declined")?;
     rules::end(account, &mut record, Declined)?;
     if let (Some(Way::Down(_)), Ok(sender)) = (&record.way, Address::parse(&record.conversation))
+        && !record.is_posted
         && account.unblocked(&sender).is_ok()
     {
         account.enqueue(&sender, code::FILE_DECLINED, &record.id[..], 0)?;
@@ -152,7 +151,7 @@ fn renew_source(account: &mut Account, record: &mut Record, params: &RetryFilePa
         },
     };
     let stamp = Stamp::of(&file)?;
-    match record.way.clone().filter(|_| record.stamp != Some(stamp)) {
+    match record.way.clone().filter(|_| !stamp.fits(record.stamp)) {
         Some(Way::Up(upload, _)) => {
             sending::check_size(stamp.size, None)?;
             rules::discard_blob(account, record)?;
@@ -178,6 +177,9 @@ fn renew_source(account: &mut Account, record: &mut Record, params: &RetryFilePa
 pub(crate) fn retry(account: &mut Account, params: RetryFileParams) -> Result<Transfer> {
     let mut record = in_state(account, &params.id, &[Failed, Paused, Running], "tried again")?;
     record.replaces = params.replace.unwrap_or(record.replaces);
+    if matches!(record.way, Some(Way::Up(..))) && record.waiting.is_empty() {
+        return refuse("the file's message has failed; use `files.send`");
+    }
     if record.outgoing {
         renew_source(account, &mut record, &params)?;
     } else if params.path.is_some() || params.fd.is_some() {
@@ -193,7 +195,8 @@ pub(crate) fn close(account: &mut Account, params: TransferParams) -> Result<()>
         rules::end(account, &mut record, Cancelled)?;
     }
     account.scrub_now();
-    sql::put(&account.store, &Record { way: None, ..record })
+    record.way.take_if(|way| !matches!(way, Way::Up(_, Some(_))));
+    sql::put(&account.store, &Record { is_closed: true, ..record })
 }
 
 pub(crate) fn configure(account: &mut Account, params: ConfigureFileParams) -> Result<Transfer> {

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     client::{Account, events::Event, messages::attachments},
-    error::{Error, Result},
+    error::{Error, ErrorCode, Result},
     limits::LIFETIME_MS,
     wire::file::{Cursor, FileLink},
 };
@@ -94,11 +94,17 @@ pub(super) fn complete(account: &mut Account, record: &mut Record, done: Done) -
         }
         _ => {}
     }
-    finish(account, record)?;
-    if !record.outgoing {
-        packets::confirm(account, record)?;
+    if !offers::send_waiting(account, record)? {
+        release(account, record)?;
+        discard_blob(account, record)?;
+        return fail(
+            account,
+            record,
+            Error::new(ErrorCode::NotAllowed, "this account can no longer write in that conversation"),
+        );
     }
-    offers::send_waiting(account, record)
+    finish(account, record)?;
+    if record.outgoing { Ok(()) } else { packets::confirm(account, record) }
 }
 
 pub(super) fn finish(account: &mut Account, record: &mut Record) -> Result<()> {
@@ -149,7 +155,7 @@ pub(in crate::client) fn detach(account: &mut Account, row: u64, for_everyone: b
             end(account, &mut record, TransferState::Cancelled)?;
         } else {
             release(account, &mut record)?;
-            if for_everyone && record.link().is_some() {
+            if for_everyone && !record.is_posted && record.link().is_some() {
                 discard_blob(account, &mut record)?;
             }
         }

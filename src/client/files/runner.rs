@@ -6,7 +6,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{
     TransferState,
-    carrier::{Done, Fault, Job, Report, Task},
+    carrier::{Done, Fault, Job, Report, Task, expired},
     disk::Source,
     packets, rules,
     sql::{self, Place, Record, Way},
@@ -20,6 +20,8 @@ use crate::{
 };
 
 const RETRY: Backoff = Backoff::new(Duration::from_millis(100), Duration::from_secs(30));
+/// A link's expiry is by its sender's clock.
+const CLOCK_SKEW_MS: u64 = 24 * 3600 * 1000;
 /// In the place of a transfer's row, for the job that deletes a blob.
 const DISCARDING: u64 = 0;
 
@@ -42,6 +44,7 @@ pub(crate) struct Runner {
 
 struct Running {
     number: u64,
+    is_upload: bool,
     under_way: u64,
     _stop: DropGuard,
 }
@@ -135,15 +138,19 @@ pub(super) fn open_target(account: &Account, record: &mut Record) -> Result<(Arc
 
 fn start(account: &mut Account, row: u64, task: Task, layout: Layout, from: Cursor, bytes_per_second: Option<u64>) {
     let (number, stop, timing) = account.follower.new_job();
-    account.transfers.jobs.insert(row, Running { number, under_way: 0, _stop: stop.clone().drop_guard() });
+    account.transfers.jobs.insert(
+        row,
+        Running { number, is_upload: matches!(task, Task::Upload(..)), under_way: 0, _stop: stop.clone().drop_guard() },
+    );
     account.follower.carry(Job { row, number, stop, task, timing, layout, from, bytes_per_second });
 }
 
 fn advance(account: &mut Account, record: &mut Record) -> Result<()> {
     let is_whole = record.done.parts == record.layout().parts();
+    let alike = account.transfers.jobs.values().filter(|job| job.is_upload == record.outgoing).count();
     let task = match record.way.clone() {
         Some(Way::Packets(_)) if record.outgoing || !is_whole => return packets::advance(account, record),
-        _ if account.transfers.jobs.len() >= RUNNING_TRANSFERS => return Ok(()),
+        _ if alike >= RUNNING_TRANSFERS => return Ok(()),
         // The room that it frees may be what this one needs.
         Some(Way::Up(..))
             if account.transfers.jobs.contains_key(&DISCARDING)
@@ -186,7 +193,9 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
         (runner.due_at, runner.links) = (links.is_some().then_some(now), links.cloned());
     }
     if runner.due_at.take_if(|at| *at <= now).is_some() {
-        for row in std::iter::once(DISCARDING).chain(sql::running(&account.store)?) {
+        let running = sql::running(&account.store)?;
+        account.follower.has_unfinished_transfers = !running.is_empty();
+        for row in std::iter::once(DISCARDING).chain(running) {
             match account.transfers.pauses.get(&row) {
                 _ if account.transfers.jobs.contains_key(&row) => {}
                 Some(&(until, _)) if until > now => account.transfers.look_at(until),
@@ -212,7 +221,11 @@ fn tend_one(account: &mut Account, row: u64) -> Result<()> {
     match found {
         Ok(Some(mut record)) => rules::or_fail(account, &mut record, advance),
         Err(failure) if failure.retryable => Err(failure),
-        found => Ok(drop(found.inspect_err(|failure| tracing::error!("setting a transfer aside: {failure}")))),
+        Err(failure) => {
+            tracing::error!("setting a transfer aside: {failure}");
+            Ok(())
+        }
+        Ok(None) => Ok(()),
     }
 }
 
@@ -246,16 +259,19 @@ pub(in crate::client) fn on_report(account: &mut Account, row: u64, number: u64,
         Report::Ended(ended) => {
             runner.jobs.remove(&row);
             runner.look_at(Duration::ZERO);
+            let is_long_expired =
+                record.link().is_some_and(|link| link.expires_at + CLOCK_SKEW_MS < account.now.unix_ms);
             match ended {
                 Ok(done) => {
                     rules::or_fail(account, &mut record, |account, record| rules::complete(account, record, done))
                 }
+                Err(Fault::Passing(_)) if is_long_expired => rules::fail(account, &mut record, expired()),
                 Err(Fault::Passing(error)) => {
                     runner.back_off(row, account.now.steady);
                     rules::hold_up(account, &mut record, Some(error))
                 }
                 Err(Fault::Spoiled(error)) => {
-                    (record.done, record.transferred) = Default::default();
+                    (record.done, record.transferred, record.stamp) = Default::default();
                     rules::fail(account, &mut record, error)
                 }
                 Err(Fault::Final(error)) => rules::fail(account, &mut record, error),

@@ -90,7 +90,7 @@ pub(super) fn open_source(
             let location = Location::of_source(folder, path)?;
             location.open_source(folder).map(|file| Some((Place::Path(location), file.into())))
         }
-        (None, Some(fd)) => Ok(Some((Place::Descriptor, disk::duplicate(fd)?.into()))),
+        (None, Some(fd)) => Ok(Some((Place::Descriptor, disk::duplicate(fd, false)?.into()))),
         (None, None) => Ok(None),
         (Some(_), Some(_)) => Err(Error::invalid("give path or fd, not both")),
     }
@@ -166,9 +166,10 @@ pub(crate) fn post(account: &mut Account, params: PostFileParams) -> Result<Queu
         attachments::draft(account, &to, params.text.unwrap_or_default(), None, None, params.disappear_after_ms)?;
     let queued = Queued { id: hex::encode(*draft.posting.id) };
     record.waiting.push(draft.posting.clone());
+    record.is_posted = true;
     sql::put(&account.store, &record)?;
     attachments::queue(account, draft, record.row)?;
-    offers::send_waiting(account, &mut record).map(|()| queued)
+    offers::send_waiting(account, &mut record).map(|_| queued)
 }
 
 pub(crate) fn limits(account: &mut Account, params: FileLimitsParams) -> Result<FileLimits> {

@@ -44,8 +44,11 @@ pub(super) struct Record {
     pub stamp: Option<Stamp>,
     /// Of a target.
     pub replaces: bool,
-    /// `None` once it is closed.
+    /// Closing forgets it, unless the blob is this account's to delete.
     pub way: Option<Way>,
+    pub is_closed: bool,
+    /// Whether its link has gone to more than its first conversation. Then only `files.cancel` deletes the blob.
+    pub is_posted: bool,
     pub done: Cursor,
     pub transferred: u64,
     pub period_ms: u64,
@@ -130,6 +133,8 @@ impl Record {
             stamp: None,
             replaces: false,
             way: Some(way),
+            is_closed: false,
+            is_posted: false,
             done: Cursor::default(),
             transferred: 0,
             period_ms: DEFAULT_PERIOD_MS,
@@ -187,7 +192,7 @@ pub(super) fn put(store: &Store, record: &Record) -> Result<()> {
     let sql = "INSERT INTO transfers VALUES (?1, ?2, ?3, ?4, ?5)
                ON CONFLICT (id) DO UPDATE SET running = ?3, listed = ?4, record = ?5";
     let (is_running, sealed) = (record.state == TransferState::Running, store.keys.seal(RECORD, record.row, record)?);
-    store.execute(sql, (record.row, tag(store, &record.id), is_running, record.way.is_some(), sealed)).map(drop)
+    store.execute(sql, (record.row, tag(store, &record.id), is_running, !record.is_closed, sealed)).map(drop)
 }
 
 pub(super) fn get(store: &Store, row: u64) -> Result<Option<Record>> {

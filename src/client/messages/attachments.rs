@@ -98,10 +98,12 @@ pub(in crate::client) fn give_up(account: &mut Account, posting: &Posting) -> Re
     rules::advance(account, &posting.conversation, Progress::Abandoned, tracked.as_slice())
 }
 
-/// It fails if this account can no longer write there.
-pub(in crate::client) fn send(account: &mut Account, posting: &Posting, offer: Offer) -> Result<()> {
+/// The message fails, and this returns false, if this account can no longer write there.
+pub(in crate::client) fn send(account: &mut Account, posting: &Posting, offer: Offer) -> Result<bool> {
     let found = sql::find(&account.store, &posting.conversation, &posting.id)?;
-    let Some(mut message) = found.filter(|message| !message.deleted) else { return give_up(account, posting) };
+    let Some(mut message) = found.filter(|message| !message.deleted) else {
+        return give_up(account, posting).map(|()| false);
+    };
     let (&Posting { id, nonce, lifetime_ms, .. }, Body { sent_at, reply_to, .. }) = (posting, &message.body);
     let (offer, sent_at, reply_to) = (Offer { text: message.body.text.clone(), ..offer }, *sent_at, *reply_to);
     let sequence = Some(message.sequence);
@@ -119,12 +121,12 @@ pub(in crate::client) fn send(account: &mut Account, posting: &Posting, offer: O
     });
     match (sent, lifetime_ms) {
         (Err(failure), _) if failure.retryable => Err(failure),
-        (Err(_), _) => give_up(account, posting),
-        (Ok(()), None) => Ok(()),
+        (Err(_), _) => give_up(account, posting).map(|()| false),
+        (Ok(()), None) => Ok(true),
         (Ok(()), Some(lifetime)) => {
             message.body.expires_at = Some(account.now.unix_ms + lifetime);
             account.set_alarm(message.body.expires_at);
-            sql::set_expiry(&account.store, &mut message)
+            sql::set_expiry(&account.store, &mut message).map(|()| true)
         }
     }
 }

@@ -136,6 +136,8 @@ pub(crate) struct Follower {
     pub(in crate::client) cards: Cards,
     /// Whether files are on their way. They have links of their own, which end when this token is cancelled.
     pub(in crate::client) has_transfers: bool,
+    /// The same, or waiting to be.
+    pub(in crate::client) has_unfinished_transfers: bool,
     transfer_links: CancellationToken,
     /// Contacts to look at before this transaction ends.
     pub(super) attention: BTreeSet<Address>,
@@ -417,7 +419,7 @@ impl Follower {
         match (reached, now >= waiter.deadline) {
             (true, late) if settled || late => Some(Ok(Fetched {
                 received: self.received - waiter.received_before,
-                unsent: sending().next().is_some() || self.lanes.has_unsent() || self.has_transfers,
+                unsent: sending().next().is_some() || self.lanes.has_unsent() || self.has_unfinished_transfers,
             })),
             (false, true) => Some(Err(Error::new(ErrorCode::Timeout, self.explain_delay()))),
             _ => None,

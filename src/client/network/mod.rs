@@ -55,8 +55,8 @@ record! {
     pub struct Fetched {
         /// Messages that arrived meanwhile.
         received: u64,
-        /// Whether something is still queued because a relay could not be reached or refused it, or the time ran out
-        /// for a file.
+        /// Whether something is still queued because a relay could not be reached or refused it, or a transfer is
+        /// still running.
         unsent: bool,
     }
 }

@@ -80,7 +80,7 @@ impl Services {
         let more = self.page_size.is_some_and(|size| entries.len() > size);
         entries.truncate(self.page_size.unwrap_or(usize::MAX));
         let number = entries.last().map_or(after.max(log.expired_up_to), |entry| entry.number);
-        (!read.wait || number != after).then(|| Page {
+        (!read.wait || number != after).then_some(Page {
             id: read.id,
             topic: read.topic,
             entries,

@@ -83,12 +83,15 @@ CREATE TABLE blobs (
 CREATE INDEX blobs_by_pool ON blobs (pool, size);
 CREATE INDEX blobs_by_age ON blobs (stored = size, touched_at);
 
--- The sum of `blobs.stored`.
+-- The sum of `blobs.stored`, and a block of the disk for each.
 CREATE TABLE blob_bytes (total INTEGER NOT NULL) STRICT;
 INSERT INTO blob_bytes VALUES (0);
+CREATE TRIGGER blob_made AFTER INSERT ON blobs BEGIN
+    UPDATE blob_bytes SET total = total + 4096;
+END;
 CREATE TRIGGER blob_grown AFTER UPDATE ON blobs BEGIN
     UPDATE blob_bytes SET total = total + new.stored - old.stored;
 END;
 CREATE TRIGGER blob_deleted AFTER DELETE ON blobs BEGIN
-    UPDATE blob_bytes SET total = total - old.stored;
+    UPDATE blob_bytes SET total = total - old.stored - 4096;
 END;

@@ -62,7 +62,7 @@ impl Tables<'_> {
             BlobReply::TooLarge { limit: quotas.file_bytes }
         } else if pooled.saturating_add(size) > with_overhead(quotas.file_quota_bytes) {
             BlobReply::PoolFull { limit: quotas.file_quota_bytes }
-        } else if size > self.room_for_blobs() || self.room_for_strangers() == 0 {
+        } else if size >= self.room_for_blobs() || self.room_for_strangers() == 0 {
             BlobReply::RelayFull
         } else {
             self.execute("INSERT INTO blobs VALUES (?, ?, ?, 0, ?)", (&id[..], &pool[..], size, touched_at))?;

@@ -99,6 +99,12 @@ fn descriptors_and_bytes_serve_as_paths_do() {
 
     fs::write(scene.path("target"), vec![1; 5 * PART]).unwrap();
     let read_only = File::open(scene.path("target")).unwrap();
+    let appending = File::options().read(true).append(true).open(scene.path("target")).unwrap();
+    assert_error(
+        &error(scene.ben.handle, "files.accept", json!({"id": ids[0], "fd": appending.as_raw_fd()})),
+        "invalid_argument",
+        "append",
+    );
     assert_error(
         &error(scene.ben.handle, "files.accept", json!({"id": ids[0], "fd": read_only.as_raw_fd()})),
         "invalid_argument",
@@ -134,7 +140,10 @@ fn one_upload_goes_to_a_contact_a_group_and_a_channel() {
     let in_channel = ben.ok("files.post", json!({"id": id, "conversation": channel["id"]}))["id"].take();
     assert_eq!(cy.file_event("file.offered", &in_channel)["conversation"], channel["id"]);
     assert!(cy.fetch_file(&in_channel, &scene.path("channel")) == bytes);
-    assert_eq!(scene.blobs().len(), 1);
+    // Ben's own post needs the blob, so Ann is not told.
+    ben.on_file("files.decline", &id);
+    ben.wait_status(&ben.send(ann, "behind any notice"), "delivered");
+    assert_eq!((scene.blobs().len(), ann.on_file("files.get", &id)["state"].take()), (1, json!("completed")));
 
     // Cy's own go to the conversation's relay, and not to its home.
     for (conversation, reader) in [(&group, ann), (&channel["id"], ben)] {
@@ -201,6 +210,7 @@ fn declining_cancelling_and_deleting_leave_nothing_behind() {
         (json!(0), vec!["source".into()])
     );
     ben.ok("files.accept", accept);
+    ann.on_file("files.close", &id);
     ann.ok("messages.delete", json!({"conversation": ben.address, "id": id}));
     assert_eq!(ben.event("message.updated")["message"]["transfer"], Value::Null);
     assert_eq!(

@@ -197,3 +197,49 @@ fn a_link_that_goes_silent_is_reported_and_replaced() {
     }
     assert!(fs::read(scene.path("copy")).unwrap() == bytes);
 }
+
+#[test]
+fn a_partial_file_that_is_cut_short_while_it_grows_never_passes_for_whole() {
+    let scene = Scene::new();
+    let (id, _) = scene.offer("source", 2 * MIB);
+    scene.ben.ok("files.accept", json!({"id": id, "path": scene.path("copy"), "bytesPerSecond": SLOW}));
+    scene.ben.wait_for_bytes(&id, PART + 1);
+    fs::write(scene.path(&names(scene.dir.path())[0]), "").unwrap();
+    assert_error(&scene.ben.file_event("file.failed", &id)["error"], "storage", "damaged on this disk");
+    assert!(!scene.path("copy").exists());
+}
+
+#[test]
+fn a_copy_of_the_source_goes_on_and_a_file_that_only_looks_alike_does_not() {
+    let scene = Scene::new();
+    let Scene { ann, ben, .. } = &scene;
+    for is_copy in [true, false] {
+        let (id, first) = scene.send("source", 4 * MIB, json!({"bytesPerSecond": SLOW}));
+        ann.wait_for_bytes(&id, 2 * PART);
+        ann.on_file("files.pause", &id);
+        let bytes = if is_copy { first } else { first.into_iter().rev().collect() };
+        let (other, modified) = (scene.path("other"), fs::metadata(scene.path("source")).unwrap().modified().unwrap());
+        fs::write(&other, &bytes).unwrap();
+        fs::File::options().write(true).open(&other).unwrap().set_modified(modified).unwrap();
+        ann.unleash(&id);
+        ann.ok("files.retry", json!({"id": id, "path": other}));
+        if !is_copy {
+            assert_error(&ann.file_event("file.failed", &id)["error"], "invalid_argument", "changed");
+            ann.on_file("files.retry", &id);
+        }
+        ann.file_event("file.completed", &id);
+        ben.file_event("file.offered", &id);
+        assert!(ben.fetch_file(&id, &scene.path(&is_copy.to_string())) == bytes);
+    }
+}
+
+#[test]
+fn a_file_whose_message_can_no_longer_leave_fails_and_frees_its_quota() {
+    let scene = Scene::new();
+    let (id, _) = scene.send("source", 4 * MIB, json!({"bytesPerSecond": SLOW}));
+    scene.ann.ok("contacts.block", json!({"address": scene.ben.address}));
+    scene.ann.unleash(&id);
+    assert_error(&scene.ann.file_event("file.failed", &id)["error"], "not_allowed", "no longer write");
+    assert_eq!(scene.ann.history("status"), ["failed"]);
+    scene.wait_for_no_blobs();
+}

@@ -121,13 +121,15 @@ impl Relay {
         ok(self.handle, "handle.close", json!({}));
     }
 
-    /// Makes what the stopped relay holds in its topics too old to keep.
-    pub fn expire_all(&self) {
+    /// Makes what the relay holds in its topics too old to keep, and waits until it has cleared that away.
+    pub fn expire_all(&mut self) {
+        self.stop();
         let file = files(self.dir.path()).into_iter().find(|(_, bytes)| bytes.starts_with(b"SQLite format")).unwrap().0;
-        assert!(
-            rusqlite::Connection::open(file).unwrap().execute("UPDATE topic_entries SET stored_at = 0", []).unwrap()
-                > 0
-        );
+        let db = rusqlite::Connection::open(file).unwrap();
+        assert!(db.execute("UPDATE topic_entries SET stored_at = 0", []).unwrap() > 0);
+        self.resume();
+        let is_left = || db.prepare("SELECT 1 FROM topic_entries WHERE stored_at = 0").unwrap().exists([]).unwrap();
+        eventually("the expiry", || (!is_left()).then_some(()));
     }
 
     pub fn resume(&mut self) {
