@@ -68,7 +68,7 @@ static void on_event(void *unused, const char *json) {
         require(frames_heard < FRAMES, "too many live frames");
         delays[frames_heard] = now() - strtoull(data + strlen("\"data\":\""), NULL, 10);
         frames_heard++;
-    } else if (strstr(json, "\"type\":\"message.received\"")) {
+    } else if (strstr(json, "\"type\":\"message.received\"") && !strstr(json, "\"kind\":\"file\"")) {
         make_text(received++, text);
         require(strstr(json, text) != NULL, "a text was lost, repeated, changed or out of order");
         if (received == expected) {

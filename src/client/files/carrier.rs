@@ -34,6 +34,8 @@ use crate::{
 const WINDOW_PIECES: u64 = 12;
 /// Progress is reported after this many bytes or this long, whichever comes first.
 const REPORT_EVERY: (u64, Duration) = (1 << 20, Duration::from_millis(20));
+/// A download is synced after this many parts. One large sync at its end would hold up the store's on the same disk.
+const SYNC_EVERY_PARTS: u64 = 16;
 /// Under a cap, a piece is this share of a second's bytes.
 const PIECES_PER_SECOND: u64 = 8;
 
@@ -279,6 +281,9 @@ impl<R: Fn(Report)> Carrier<'_, R> {
                 draft.write_all_at(plain, layout.start(done.parts)).map_err(|cause| explain(TARGET, &cause))?;
                 done = done.then(plain);
                 part.clear();
+                if done.parts.is_multiple_of(SYNC_EVERY_PARTS) {
+                    draft.sync_data().map_err(|cause| explain(TARGET, &cause))?;
+                }
             }
             self.progress(done, layout.sealed_start(done.parts) + part.len() as u64, asked);
         }
