@@ -71,7 +71,7 @@ pub(crate) fn inspect(params: InspectChannelParams) -> Result<Channel> {
     rules::describe(&definition, link.map(|link| link.relay()).transpose()?.flatten().as_ref())
 }
 
-fn parse_relay(relay: Option<&str>) -> Result<Option<RelayUrl>> {
+pub(in crate::client) fn parse_relay(relay: Option<&str>) -> Result<Option<RelayUrl>> {
     relay.map(|url| RelayUrl::parse(url).map_err(|failure| failure.at("relay"))).transpose()
 }
 

@@ -26,8 +26,7 @@ pub(super) fn known(account: &Account, id: &str) -> Result<Record> {
     found.filter(|record| !record.is_closed).ok_or_else(unknown)
 }
 
-fn in_state(account: &Account, id: &str, states: &[TransferState], verb: &str) -> Result<Record> {
-    let record = known(account, id)?;
+fn in_state(record: Record, states: &[TransferState], verb: &str) -> Result<Record> {
     let state = format!("{:?}", record.state).to_lowercase();
     if states.contains(&record.state) {
         Ok(record)
@@ -37,11 +36,8 @@ fn in_state(account: &Account, id: &str, states: &[TransferState], verb: &str) -
 }
 
 fn incoming(account: &Account, id: &str, states: &[TransferState], verb: &str) -> Result<Record> {
-    if known(account, id)?.outgoing {
-        refuse("this account is the file's sender")
-    } else {
-        in_state(account, id, states, verb)
-    }
+    let record = known(account, id)?;
+    if record.outgoing { refuse("this account is the file's sender") } else { in_state(record, states, verb) }
 }
 
 fn moved_to(account: &mut Account, mut record: Record, state: TransferState) -> Result<Transfer> {
@@ -130,11 +126,13 @@ pub(crate) fn cancel(account: &mut Account, params: TransferParams) -> Result<Tr
 }
 
 pub(crate) fn pause(account: &mut Account, params: TransferParams) -> Result<Transfer> {
-    in_state(account, &params.id, &[Running, Paused], "paused").and_then(|record| moved_to(account, record, Paused))
+    in_state(known(account, &params.id)?, &[Running, Paused], "paused")
+        .and_then(|record| moved_to(account, record, Paused))
 }
 
 pub(crate) fn resume(account: &mut Account, params: TransferParams) -> Result<Transfer> {
-    in_state(account, &params.id, &[Running, Paused], "resumed").and_then(|record| moved_to(account, record, Running))
+    in_state(known(account, &params.id)?, &[Running, Paused], "resumed")
+        .and_then(|record| moved_to(account, record, Running))
 }
 
 /// A source that has changed is uploaded anew. Nobody has its link yet.
@@ -175,7 +173,7 @@ fn renew_source(account: &mut Account, record: &mut Record, params: &RetryFilePa
 }
 
 pub(crate) fn retry(account: &mut Account, params: RetryFileParams) -> Result<Transfer> {
-    let mut record = in_state(account, &params.id, &[Failed, Paused, Running], "tried again")?;
+    let mut record = in_state(known(account, &params.id)?, &[Failed, Paused, Running], "tried again")?;
     record.replaces = params.replace.unwrap_or(record.replaces);
     if matches!(record.way, Some(Way::Up(..))) && record.waiting.is_empty() {
         return refuse("the file's message has failed; use `files.send`");
@@ -190,7 +188,7 @@ pub(crate) fn retry(account: &mut Account, params: RetryFileParams) -> Result<Tr
 }
 
 pub(crate) fn close(account: &mut Account, params: TransferParams) -> Result<()> {
-    let mut record = in_state(account, &params.id, &[Completed, Failed, Cancelled, Declined], "closed")?;
+    let mut record = in_state(known(account, &params.id)?, &[Completed, Failed, Cancelled, Declined], "closed")?;
     if record.state == Failed {
         rules::end(account, &mut record, Cancelled)?;
     }

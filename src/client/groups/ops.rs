@@ -14,7 +14,7 @@ use super::{
 use crate::{
     client::{
         Account,
-        channels::LeaveParams,
+        channels::{LeaveParams, ops::parse_relay},
         contacts::ops::parse_other,
         messages::shared,
         refuse,
@@ -25,10 +25,7 @@ use crate::{
     limits::{GROUP_MEMBERS, GROUPS, NAME_BYTES, OPENING_MESSAGE_BYTES},
     wire::{
         group::Charter,
-        link::{
-            topic::TopicKey,
-            url::{RelayUrl, parse_contact},
-        },
+        link::{topic::TopicKey, url::parse_contact},
         peer::{new_id, parse_id},
         saying::{Act, Saying},
     },
@@ -116,9 +113,7 @@ pub(crate) fn create(account: &mut Account, params: CreateGroupParams) -> Result
     let (opening_message, me, now) = (opening_message.unwrap_or_default(), account.keys.address, account.now.unix_ms);
     check_name(&name)?;
     Error::check_size("openingMessage", opening_message.len(), OPENING_MESSAGE_BYTES)?;
-    let relay = relay
-        .map_or(Ok(account.keys.home().clone()), |url| RelayUrl::parse(&url))
-        .map_err(|failure| failure.at("relay"))?;
+    let relay = parse_relay(relay.as_deref())?.unwrap_or_else(|| account.keys.home().clone());
     topics::check_relay(&relay)?;
     check_room(account)?;
     let members = parse_invitees(account, &members)?;

@@ -74,8 +74,8 @@ pub(in crate::client) fn draft(
     let nonce = idempotency_key.as_ref().map_or_else(|| Ok(new_id()), |key| keyed_id(account, &conversation, key))?;
     let is_shared = matches!(to, Destination::Members(_));
     let id = if is_shared { Saying::id_of(&conversation, &sender, &nonce) } else { nonce };
-    let (is_repeat, reply_to) =
-        (is_repeat(account, &conversation, &id, &text)?, find_reply_target(account, &conversation, reply_to)?);
+    let is_repeat = idempotency_key.is_some() && is_repeat(account, &conversation, &id, &text)?;
+    let reply_to = find_reply_target(account, &conversation, reply_to)?;
     let posting = Posting { conversation: conversation.clone(), id, nonce, lifetime_ms: lifetime_ms.or(timer) };
     let body =
         Body { id, conversation, sender, nickname, text, sent_at: account.now.unix_ms, reply_to, ..Body::default() };
