@@ -7,6 +7,7 @@
  *   send <handle> <address> <count>    "<start>", once all are accepted; one text is a blocking call
  *   stream <handle> <address> <µs>     "<now>"; a thread sends live app data with this pause, each frame with its time
  *   hush                               "<now> <frames sent>", once that thread has ended
+ *   ask <handle> <address> <count>     "<start> <end>" of that many single-use requests, which `listen` echoes
  *   delays                             "<now> <ns>…": how long each frame since the last time took to get here
  */
 
@@ -24,8 +25,11 @@
 #include "hushwire.h"
 
 enum { IN_FLIGHT = 256, TEXT_BYTES = 256, NUMBER_DIGITS = 10, FRAME_CHARACTERS = 128, FRAMES = 100000 };
+/* 1 KiB in base64. */
+enum { ASKERS = 32, PAYLOAD_CHARACTERS = 1368 };
 
-static sem_t slots;
+static sem_t slots, askers;
+static char payload[PAYLOAD_CHARACTERS + 1];
 static uint64_t client, sent, received;
 static _Atomic uint64_t expected, frames_heard;
 static uint64_t delays[FRAMES];
@@ -62,7 +66,7 @@ static void make_text(uint64_t number, char text[TEXT_BYTES + 1]) {
 
 static void on_event(void *unused, const char *json) {
     (void)unused;
-    char text[TEXT_BYTES + 1], address[80], params[128];
+    char text[TEXT_BYTES + 1], address[80], params[128 + PAYLOAD_CHARACTERS];
     const char *data = strstr(json, "\"type\":\"app.data\"") ? strstr(json, "\"data\":\"") : NULL;
     if (data) {
         require(frames_heard < FRAMES, "too many live frames");
@@ -74,6 +78,10 @@ static void on_event(void *unused, const char *json) {
         if (received == expected) {
             printf("%" PRIu64 "\n", now());
         }
+    } else if (sscanf(json, "{\"type\":\"request.received\",\"id\":\"%79[^\"]", address) == 1) {
+        require(strstr(json, payload) != NULL, "a request was changed");
+        snprintf(params, sizeof params, "{\"id\":\"%s\",\"payload\":\"%s\"}", address, payload);
+        hushwire_string_free(hushwire_call(client, "requests.respond", params));
     } else if (sscanf(json, "{\"type\":\"contact.requested\",\"address\":\"%79[^\"]", address) == 1) {
         snprintf(params, sizeof params, "{\"address\":\"%s\"}", address);
         hushwire_string_free(hushwire_call(client, "contacts.accept", params));
@@ -111,6 +119,29 @@ static void send_texts(uint64_t handle, const char *address, uint64_t count) {
     printf("%" PRIu64 "\n", start);
 }
 
+static void on_answer(void *unused, const char *json) {
+    (void)unused;
+    require(strstr(json, payload) != NULL, json);
+    sem_post(&askers);
+}
+
+static void ask(uint64_t handle, const char *address, uint64_t count) {
+    char params[256 + PAYLOAD_CHARACTERS];
+    snprintf(params, sizeof params, "{\"contact\":\"%s\",\"tag\":\"bench\",\"payload\":\"%s\"}", address, payload);
+    uint64_t start = now();
+    while (count--) {
+        sem_wait(&askers);
+        hushwire_call_async(handle, "requests.send", params, on_answer, NULL);
+    }
+    for (int i = 0; i < ASKERS; i++) {
+        sem_wait(&askers);
+    }
+    printf("%" PRIu64 " %" PRIu64 "\n", start, now());
+    for (int i = 0; i < ASKERS; i++) {
+        sem_post(&askers);
+    }
+}
+
 /* Decimal digits are base64 too, so a frame is its time with zeros in front. */
 static void *send_frames(void *unused) {
     char params[512];
@@ -133,6 +164,9 @@ int main(void) {
     int json;
     setvbuf(stdout, NULL, _IOLBF, 0);
     sem_init(&slots, 0, IN_FLIGHT);
+    sem_init(&askers, 0, ASKERS);
+    memset(payload, 'Q', PAYLOAD_CHARACTERS - 2);
+    strcat(payload, "==");
     while (fgets(line, sizeof line, stdin)) {
         if (sscanf(line, "call %" SCNu64 " %79s %n", &handle, word, &json) == 2) {
             uint64_t start = now();
@@ -149,6 +183,8 @@ int main(void) {
             stream.runs = 1;
             require(pthread_create(&stream.thread, NULL, send_frames, NULL) == 0, "cannot start a thread");
             printf("%" PRIu64 "\n", now());
+        } else if (sscanf(line, "ask %" SCNu64 " %79s %" SCNu64, &handle, word, &count) == 3) {
+            ask(handle, word, count);
         } else if (strcmp(line, "hush\n") == 0) {
             stream.runs = 0;
             pthread_join(stream.thread, NULL);

@@ -75,8 +75,9 @@ def deliver(sender: Client, receiver: Client, address: str, count: int) -> tuple
     return int(sender.read()), end
 
 
-def start_relay(build: Path, root: Path) -> tuple[Process, list[str]]:
-    relay = Process(build / "hushwire", "relay", "--log=error", "--listen=127.0.0.1:0", "--data-dir", root / "relay")
+def start_relay(build: Path, root: Path, *flags: str) -> tuple[Process, list[str]]:
+    command = ["relay", "--log=error", "--listen=127.0.0.1:0", f"--data-dir={root}/relay", *flags]
+    relay = Process(build / "hushwire", *command)
     return relay, [relay.read()]
 
 

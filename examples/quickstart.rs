@@ -19,7 +19,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     ann.network_start().await?;
     ben.network_start().await?;
 
-    let contact = ann.contacts_add(AddContactParams { contact: ben.identity_get().await?.contact }).await?;
+    let contact = ben.identity_get().await?.contact;
+    let contact = ann.contacts_add(AddContactParams { contact, ..Default::default() }).await?;
     ann.messages_send(SendParams { conversation: contact.address, text: "Hello, Ben".into(), ..Default::default() })
         .await?;
 

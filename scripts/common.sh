@@ -31,6 +31,20 @@ need_venv() {
     fi
 }
 
+# The tests' SOCKS5 proxy. Where it is missing, Debian's package is unpacked into TARGET, which takes no root.
+need_proxy() {
+    export PATH=$PATH:$TARGET/microsocks/usr/bin
+    if ! command -v microsocks >/dev/null && command -v apt-get >/dev/null; then
+        mkdir -p "$TARGET/microsocks/lists/partial"
+        (
+            cd "$TARGET/microsocks" || exit
+            apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD" -o "APT::Sandbox::User=$(id -un)")
+            "${apt[@]}" update && "${apt[@]}" download microsocks && dpkg --extract microsocks_*.deb .
+        )
+    fi
+    need_commands microsocks
+}
+
 # bindgen ARGUMENT…: runs the generator of bindings/bindgen.
 bindgen() {
     cargo run --locked --quiet --bin uniffi-bindgen -- "$@"

@@ -9,6 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 choice! {
     /// What kind of thing went wrong. Branch on this, never on the detail.
+    #[derive(Default)]
     #[serde(rename_all = "snake_case")]
     pub enum ErrorCode {
         /// A parameter is missing, unknown or malformed.
@@ -21,7 +22,7 @@ choice! {
         NotFound,
         /// What was to be created is already there.
         AlreadyExists,
-        /// The password or key does not open the data.
+        /// The password or key does not open the data, or a confirmation code is wrong.
         WrongPassword,
         /// Another client or relay holds the folder or the port.
         Busy,
@@ -42,6 +43,7 @@ choice! {
         /// This build or this version cannot do it.
         Unsupported,
         /// A fault in hushwire.
+        #[default]
         Internal,
     }
 }

@@ -25,10 +25,11 @@ mod testing;
 mod wire;
 
 pub use api::{
-    library::{LogLevelParams, Schema, Version},
+    library::{BuildInfo, Defaults, LibraryClock, LogLevelParams, Schema, SetClockParams, Version},
     log::log_events,
-    stateless::{address::types::*, crypto::types::*},
+    stateless::{address::types::*, crypto::types::*, relays::types::*},
     typed::*,
+    wording::{DescribeErrorParams, ErrorDescription, ErrorText, ErrorTextsParams},
 };
 pub use client::{
     Client,
@@ -36,6 +37,10 @@ pub use client::{
         AcceptCallParams, AppDataParams, AppParams, AppProtocol, AppSession, AppSessions, AppState, AudioParams, Call,
         CallState, Calls, ListAppsParams, ListenAppParams, ListenProtocolParams, PartnerParams, ProtocolDataParams,
         RequestAppParams, RingParams,
+    },
+    backup::{
+        Backup, BackupJsonParams, BackupStatus, ExportBackupParams, LapsedGroup, RestoreParams, RestoreReport,
+        StartBackupParams,
     },
     channels::{
         Channel, ChannelIdentities, ChannelMute, ChannelParams, ChannelPin, Channels, CipherOutput,
@@ -45,9 +50,17 @@ pub use client::{
         RowParams, SendCustomParams, SendSilentParams, ShareChannelParams, ShareLink, UnmuteParams, UnpinParams,
         UseIdentityParams, cipher::Cipher,
     },
+    connections::{
+        Connection, ConnectionInfo, ConnectionMessage, ConnectionParams, ConnectionSendParams, Connections,
+        ListenConnectionsParams, OpenConnectionParams,
+    },
     contacts::{
-        AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
-        SafetyNumber,
+        AddContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts, InspectContactParams,
+        ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
+    },
+    directory::{
+        ConfirmFactParams, Confirmation, DeleteRegistrationParams, DirectoryEntries, DirectoryEntry, FactParams,
+        LookUpParams, RegisterParams, Registration, SearchParams,
     },
     events::{Event, Events, LogLevel, WaitParams},
     files::{
@@ -58,18 +71,31 @@ pub use client::{
         AddMembersParams, CreateGroupParams, Group, GroupMemberParams, GroupParams, GroupState, Groups,
         RenameGroupParams, SetAdminParams,
     },
-    identity::{ChangePasswordParams, CreateParams, Identity, OpenParams},
+    identity::{
+        ChangePasswordParams, CreateIdentityParams, CreateParams, Identities, Identity, IdentityParams,
+        OpenIdentityParams, OpenParams, StoredIdentity,
+    },
     live::{Listener, Passed},
     messages::{
         ChannelInvitation, Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams,
         ListMessagesParams, MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued,
         ReactParams, Reaction, SendParams, TimerParams,
     },
-    network::{ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus},
+    network::{
+        ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus,
+        cover::{Cover, CoverParams},
+    },
     payloads::{ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams},
     profile::{Profile, ProfileParams},
+    push::{
+        InspectPushParams, PushKind, PushNotice, PushRegistration, PushRegistrations, RegisterPushParams,
+        WithdrawPushParams,
+    },
+    requests::{ListenRequestsParams, RequestAnswer, RespondParams, SendRequestParams},
+    rest::{RestRequest, RestRequestParams, RestRespondParams, RestResponse, RouteParams},
     rooms::{ListMembersParams, Room, RoomMember, RoomMembers, RoomParams, RoomState, Rooms, Subchannel},
     settings::{Settings, SettingsParams},
+    tasks::{RunningTask, RunningTasks},
 };
 pub use crypto::aes::AesMode;
 pub use error::{Error, ErrorCode, Result};
@@ -77,7 +103,9 @@ pub use limits::Limits;
 pub use record::Bytes;
 pub use relay::{Relay, RelayParams};
 pub use wire::{
+    fact::{Fact, FactKind},
     ixian::network::IxianNetwork,
+    service::{RestHeader, RestMethod},
     xx::{channel::ChannelLevel, identity::ChannelIdentity},
 };
 

@@ -89,10 +89,47 @@ pub(crate) const IXIAN_FILE_BYTES: u64 = i32::MAX as u64;
 pub(crate) const LARGEST_FILE_BYTES: u64 = 256 << 30;
 /// Transfers that run at once in each direction. Each has a thread, a link and a few MiB, and the others wait their turn.
 pub(crate) const RUNNING_TRANSFERS: usize = 4;
+/// Between two reports of progress. A bar still moves smoothly.
+pub(crate) const DEFAULT_PROGRESS_MS: u64 = 250;
 /// Under a lower cap a link would seem dead.
 pub(crate) const SLOWEST_BYTES_PER_SECOND: u64 = 1024;
 /// One frame of a blob: a part of a file, encrypted.
 pub(crate) const PIECE_BYTES: usize = 257 * KIB;
+
+/// A webhook's, a proxy's or a relay list's URL. Browsers take about as much.
+pub(crate) const WEB_URL_BYTES: usize = 2000;
+/// What is said in a pipe is padded to one of these. The last has room for a payload and its headers.
+pub(crate) const SIZE_CLASSES: [usize; 6] =
+    [2 * KIB, 8 * KIB, 32 * KIB, 128 * KIB, 512 * KIB, PAYLOAD_BYTES + 32 * KIB];
+/// Requests and connections that are open to one account. Anyone can open them, and each takes a socket of the relay.
+pub(crate) const PIPES: usize = if cfg!(test) { 32 } else { 1024 };
+/// What a link's pipes have waiting to be sent. A pipe that finds no room is closed.
+pub(crate) const PIPE_QUEUE_BYTES: usize = 64 * MIB;
+/// The URI, the headers and the error text of a REST-like request or response, together. Web servers take about as much.
+pub(crate) const REST_HEAD_BYTES: usize = 16 * KIB;
+/// Their encoding must fit the largest size class too.
+pub(crate) const REST_HEADERS: usize = 100;
+/// xx's limit.
+pub(crate) const FACT_BYTES: usize = 64;
+/// On one contact string or request, in one search, or of one account in a directory. They still fit a QR code.
+pub(crate) const FACTS: usize = 10;
+/// Addresses in one look-up. Each answer has a certificate, and the client checks them all.
+pub(crate) const LOOKUP_ADDRESSES: usize = 100;
+/// Facts that one IP address can search for. An address book takes a while, and a country's numbers take years.
+pub(crate) const SEARCHES_PER_MINUTE: u64 = 60;
+/// Room for a Web Push subscription in JSON. Apple's and Google's tokens are far shorter.
+pub(crate) const PUSH_TOKEN_BYTES: usize = 1024;
+/// Phones that one group or channel wakes. Each message costs a call of the webhook for each.
+#[cfg(feature = "relay")]
+pub(crate) const BELL_SUBSCRIPTIONS: u64 = 10_000;
+/// The app's own part of a backup. It is in every automatic one.
+pub(crate) const BACKUP_JSON_BYTES: usize = MIB;
+/// A backup that is given as bytes. In base64 it still fits the parameters of `client.restore`.
+pub(crate) const INLINE_BACKUP_BYTES: usize = 3_000_000;
+/// Stored identities beside an account's own. Each is in every backup.
+pub(crate) const IDENTITIES: usize = 100;
+/// Some five hundred relays.
+pub(crate) const RELAY_LIST_BYTES: usize = 256 * KIB;
 
 /// An event queue holds a burst, but an app that never reads it must not grow without bound.
 pub(crate) const EVENT_QUEUE_ITEMS: usize = 16_384;
@@ -175,6 +212,15 @@ pub(crate) const MAX_KEEP_ALIVE: Duration = Duration::from_secs(600);
 /// For each step of dialling, and for the answer to a ping.
 pub(crate) const DEFAULT_LINK_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// xx's, for a request, a connection or a question to a directory.
+pub(crate) const DEFAULT_REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// iOS gives an extension 30 seconds.
+pub(crate) const DEFAULT_PUSH_TIMEOUT: Duration = Duration::from_secs(20);
+/// Each connection takes one of the places that its server has.
+pub(crate) const DEFAULT_CONNECTION_IDLE: Duration = Duration::from_secs(300);
+/// Stands for "no limit", and cannot overflow a clock.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
+
 /// Three weeks away from the network lose nothing.
 pub(crate) const RETENTION: Duration = Duration::from_secs(21 * 24 * 3600);
 /// Weeks of heavy use by contacts.
@@ -244,9 +290,9 @@ record! {
         stranger_bytes: u64,
         /// A relay's default for all of its mail.
         relay_bytes: u64,
-        /// App data, protocol data, a typed payload or a channel's custom message.
+        /// App data, protocol data, a typed payload, a channel's custom message, a request, a response or a connection's message.
         payload_bytes: u64,
-        /// A nickname, a group's name, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8.
+        /// A nickname, a group's name, an app's id or name, a protocol's name, a request's tag, or a call's codecs together, in UTF-8.
         name_bytes: u64,
         /// An avatar.
         avatar_bytes: u64,
@@ -284,6 +330,30 @@ record! {
         file_bytes: u64,
         /// A relay's default for the files of one account, or of one account in one group or channel.
         file_quota_bytes: u64,
+        /// Single-use requests and connections that are open to one account at a time.
+        open_requests: u64,
+        /// The URI, the headers and the error text of a REST-like request or response, together.
+        rest_head_bytes: u64,
+        /// Its headers.
+        rest_headers: u64,
+        /// A fact's value.
+        fact_bytes: u64,
+        /// Facts on a contact string or a request, in one search, or of one account in a directory.
+        facts: u64,
+        /// Addresses in one `directory.lookUp`.
+        lookup_addresses: u64,
+        /// A relay's default for the facts that one IP address can search for in a minute.
+        searches_per_minute: u64,
+        /// A push token.
+        push_token_bytes: u64,
+        /// The app's own JSON in a backup.
+        backup_json_bytes: u64,
+        /// A backup that `backup.export` gives as bytes.
+        inline_backup_bytes: u64,
+        /// Stored identities beside the account's own.
+        identities: u64,
+        /// A signed relay list.
+        relay_list_bytes: u64,
     }
 }
 
@@ -330,5 +400,17 @@ pub(crate) fn report() -> Limits {
         opening_message_bytes: OPENING_MESSAGE_BYTES as u64,
         file_bytes: FILE_BYTES,
         file_quota_bytes: FILE_QUOTA_BYTES,
+        open_requests: PIPES as u64,
+        rest_head_bytes: REST_HEAD_BYTES as u64,
+        rest_headers: REST_HEADERS as u64,
+        fact_bytes: FACT_BYTES as u64,
+        facts: FACTS as u64,
+        lookup_addresses: LOOKUP_ADDRESSES as u64,
+        searches_per_minute: SEARCHES_PER_MINUTE,
+        push_token_bytes: PUSH_TOKEN_BYTES as u64,
+        backup_json_bytes: BACKUP_JSON_BYTES as u64,
+        inline_backup_bytes: INLINE_BACKUP_BYTES as u64,
+        identities: IDENTITIES as u64,
+        relay_list_bytes: RELAY_LIST_BYTES as u64,
     }
 }

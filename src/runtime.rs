@@ -3,7 +3,7 @@
 
 use std::{
     cell::Cell,
-    sync::atomic::{AtomicU32, AtomicU64, Ordering},
+    sync::atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering},
     time::{Duration, SystemTime},
 };
 
@@ -66,6 +66,11 @@ pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T>
     get()?.spawn_blocking(work).await.map_err(|_| Error::internal("a background task panicked"))?
 }
 
+/// Runs work that needs tokio, for as long as the caller waits.
+pub(crate) async fn spawned<T: Send + 'static>(work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
+    AbortOnDropHandle::new(get()?.spawn(work)).await.map_err(|_| Error::internal("a background task panicked"))?
+}
+
 /// Like `blocking`, for work that should end early when the caller stops waiting.
 pub(crate) async fn cancellable<T: Send + 'static>(
     work: impl FnOnce(&CancellationToken) -> Result<T> + Send + 'static,
@@ -93,7 +98,7 @@ pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) 
 static LIVE_UNTIL: AtomicU64 = AtomicU64::new(0);
 
 pub(crate) fn note_live_frame() {
-    LIVE_UNTIL.store(unix_ms() + 1000, Ordering::Relaxed);
+    LIVE_UNTIL.store(system_ms() + 1000, Ordering::Relaxed);
 }
 
 /// For a store's thread, between its statements. When all cores are busy, a thread that wakes to pass a live
@@ -108,9 +113,16 @@ pub(crate) fn make_way() {
     }
 }
 
+/// What the app has said must be added to the system's clock.
+pub(crate) static CLOCK_OFFSET_MS: AtomicI64 = AtomicI64::new(0);
+
+pub(crate) fn system_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| u64::try_from(since.as_millis()).unwrap_or(0))
+}
+
 /// The wall clock in Unix milliseconds. It can jump, so nothing is ordered by it.
 pub(crate) fn unix_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| u64::try_from(since.as_millis()).unwrap_or(0))
+    system_ms().saturating_add_signed(CLOCK_OFFSET_MS.load(Ordering::Relaxed))
 }
 
 /// The same in seconds, as Ixian counts.

@@ -13,7 +13,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::callbacks;
 use crate::{
-    client::{Client, channels::cipher::Cipher, live::Listener},
+    client::{Client, channels::cipher::Cipher, connections::Connection, live::Listener},
     error::{Error, ErrorCode, Result},
     relay::Relay,
     runtime,
@@ -21,7 +21,7 @@ use crate::{
 
 pub(crate) const LIBRARY: u64 = 0;
 pub(super) const CLOSE: &str = "handle.close";
-pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener, a cipher or a subscription, or cancels a call. For a client \
+pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener, a connection, a cipher or a subscription, or cancels a call. For a client \
     or a relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
     waits, for up to five seconds and not from inside a callback, until the listeners have been released; a client's first \
     get the events that are queued for them. In Swift, Kotlin and Python it drops those, and waits for no listener.";
@@ -45,6 +45,7 @@ pub(super) enum Object {
     Relay(Arc<Relay>),
     Listener(Arc<Listener>),
     Cipher(Arc<Cipher>),
+    Connection(Arc<Connection>),
     Subscription {
         stop: CancellationToken,
         thread: TaskTracker,
@@ -129,7 +130,11 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
         Entry::Occupied(mut entry) => match entry.get() {
             Object::Client(_) | Object::Relay(_) => entry.insert(Object::Closing(closed.clone())),
             Object::Closing(_) => entry.get().clone(),
-            Object::Listener(_) | Object::Cipher(_) | Object::Subscription { .. } | Object::Call(_) => entry.remove(),
+            Object::Listener(_)
+            | Object::Cipher(_)
+            | Object::Connection(_)
+            | Object::Subscription { .. }
+            | Object::Call(_) => entry.remove(),
         },
     };
     Ok(match object {
@@ -148,6 +153,10 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
         }
         Object::Listener(listener) => {
             listener.shutdown();
+            tracker()
+        }
+        Object::Connection(connection) => {
+            connection.shutdown();
             tracker()
         }
         Object::Cipher(_) => tracker(),
@@ -255,5 +264,22 @@ impl Track for Cipher {
 
     fn track(self) -> CipherHandle {
         CipherHandle { handle: insert(Object::Cipher(Arc::new(self))) }
+    }
+}
+
+/// A connection that this account has opened.
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct ConnectionHandle {
+    /// What to call `handle.close` on, also after the connection has ended.
+    pub handle: u64,
+    /// What `connections.*`, `rest.request` and the events know it by.
+    pub id: String,
+}
+
+impl Track for Connection {
+    type Reply = ConnectionHandle;
+
+    fn track(self) -> ConnectionHandle {
+        ConnectionHandle { id: self.id().to_owned(), handle: insert(Object::Connection(Arc::new(self))) }
     }
 }

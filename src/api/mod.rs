@@ -12,3 +12,4 @@ pub(crate) mod stateless;
 pub(crate) mod subscriptions;
 pub(crate) mod table;
 pub(crate) mod typed;
+pub(crate) mod wording;

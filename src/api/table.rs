@@ -13,8 +13,17 @@ macro_rules! operations {
             library {
                 /// The version of the library.
                 "library.version" library_version() -> Version = inline library::version;
+                /// Its commit, platform, features and dependencies.
+                "library.build" library_build() -> BuildInfo = inline library::build;
                 /// The limits of this build.
                 "library.limits" library_limits() -> Limits = inline library::limits;
+                /// What is used where a parameter is left out.
+                "library.defaults" library_defaults() -> Defaults = inline library::defaults;
+                /// The time as the library has it.
+                "library.clock" library_clock() -> LibraryClock = inline library::clock;
+                /// Corrects the clock of every client and relay in this process, best before any is opened. From then on it runs
+                /// with the system's. Certificates are still judged by the system's own.
+                "library.setClock" library_set_clock(SetClockParams) -> LibraryClock = inline library::set_clock;
                 /// The OpenRPC document of this API.
                 "library.schema" library_schema() -> Schema = inline library::schema;
                 /// Sets how much a subscription to handle 0 hears of the log.
@@ -32,11 +41,32 @@ macro_rules! operations {
                 /// Adds a flag, a routing address or a tag to a payment address.
                 "address.extend" address_extend(ExtendAddressParams) -> AddressInfo = inline address::extend;
 
+                /// A text for an error that is fit to show to a user.
+                "errors.describe" errors_describe(DescribeErrorParams) -> ErrorDescription = inline wording::describe;
+                /// Gives `errors.describe` the app's own texts.
+                "errors.setTexts" errors_set_texts(ErrorTextsParams) -> () = inline wording::set_texts;
+
+                /// Signs a list of relays.
+                "relays.signList" relays_sign_list(SignRelayListParams) -> SignedRelayList = inline relays::sign_list;
+                /// Fetches or takes a list of relays, and checks it against a pinned key. A forged or expired one is `not_allowed`.
+                "relays.readList" relays_read_list(ReadRelayListParams) -> RelayList = awaited relays::read_list;
+
+                /// Reads a contact string, with its facts.
+                "contacts.inspect" contacts_inspect(InspectContactParams) -> ContactCard = blocking contacts::ops::inspect;
+                /// Puts facts on a contact string.
+                "contacts.withFacts" contacts_with_facts(WithFactsParams) -> ContactCard = blocking contacts::ops::with_facts;
+
+                /// For a notification extension: says whether a push is for an account, and what to show. It reads the store
+                /// beside a running app, changes nothing there, and leaves the message at the relay.
+                "push.inspect" push_inspect(InspectPushParams) -> PushNotice = awaited push::inspecting::inspect;
+
                 /// Reads an xx channel string or share URL.
                 "channels.inspect" channels_inspect(InspectChannelParams) -> Channel = inline channels::ops::inspect;
                 /// The codename, colour and extension of a channel identity.
                 "channels.describeIdentity" channels_describe_identity(DescribeIdentityParams) -> ChannelIdentity = inline channels::identities::describe;
 
+                /// Random bytes from the system, as for a store's key.
+                "crypto.generateSecret" crypto_generate_secret(GenerateSecretParams) -> Output = inline crypto::generate_secret;
                 /// Makes an RSA key pair in Ixian's format. It takes seconds, and can be cancelled.
                 "crypto.generateKeys" crypto_generate_keys(GenerateKeysParams) -> KeyPair = awaited crypto::generate_keys;
                 /// Whether two RSA keys are a pair, by encrypting and signing a sample.
@@ -98,6 +128,9 @@ macro_rules! operations {
                 "client.create" client_create(CreateParams) -> Client = awaited identity::ops::create;
                 /// Opens an account, with the network stopped. If it is open elsewhere, the answer is `busy`.
                 "client.open" client_open(OpenParams) -> Client = awaited identity::ops::open;
+                /// Makes a store from a backup and opens it, with the network stopped. `backup.status` has the report. If it fails,
+                /// there is no store. Stop the old device first: an account runs in one place at a time.
+                "client.restore" client_restore(RestoreParams) -> Client = awaited backup::restoring::restore;
             }
             client {
                 /// Changes what protects the store. Copies of the folder made earlier keep the old protection.
@@ -110,8 +143,14 @@ macro_rules! operations {
                 /// has it open the answer is `busy`. What that process stored raises no events here, so catch
                 /// up with the `list` methods.
                 "client.resume" client_resume() -> () = awaited identity::ops::resume;
+                /// What this client is doing in the background.
+                "client.tasks" client_tasks() -> RunningTasks = stored tasks::list;
                 /// This account's address and contact string.
                 "identity.get" identity_get() -> Identity = stored identity::ops::get;
+                /// The identities that are stored beside this account's own.
+                "identities.list" identities_list() -> Identities = stored identity::extra::list;
+                /// Deletes a stored identity for good, with its contacts and messages. While it is open the answer is `busy`.
+                "identities.delete" identities_delete(IdentityParams) -> () = stored identity::extra::delete;
                 /// This account's nickname and avatar.
                 "profile.get" profile_get() -> Profile = stored profile::ops::get;
                 /// Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
@@ -140,6 +179,10 @@ macro_rules! operations {
                 "network.fetch" network_fetch(WaitParams) -> Fetched = awaited network::ops::fetch;
                 /// Sets the keep-alive and the time-out of links, and dials again.
                 "network.configure" network_configure(ConfigureNetworkParams) -> () = stored network::ops::configure;
+                /// Where cover traffic stands.
+                "cover.get" cover_get() -> Cover = stored network::cover::get;
+                /// Turns cover traffic on or off, or changes its pace. It is sent while the network runs.
+                "cover.set" cover_set(CoverParams) -> Cover = stored network::cover::set;
 
                 /// Asks someone to be a contact, or asks again while there is no answer. If they have asked
                 /// first, this accepts. A contact string with another relay moves a known contact there.
@@ -356,6 +399,61 @@ macro_rules! operations {
                 "channels.exportIdentity" channels_export_identity(ExportIdentityParams) -> Exported = awaited channels::identities::export;
                 /// Takes a channel identity and uses it from now on.
                 "channels.importIdentity" channels_import_identity(ImportIdentityParams) -> ChannelIdentity = awaited channels::identities::import;
+
+                /// Asks a listener, anonymously and on a link of its own, and waits for the one answer. The two need not be contacts,
+                /// and this account's network need not be started. A listener who is offline is waited for.
+                "requests.send" requests_send(SendRequestParams) -> RequestAnswer = awaited requests::ops::send;
+                /// Answers a request, once. An answer that is over the asker's cap is `too_large`, and a smaller one can follow.
+                "requests.respond" requests_respond(RespondParams) -> () = awaited requests::ops::respond;
+
+                /// Sends a message, in order, and returns once the other end has it.
+                "connections.send" connections_send(ConnectionSendParams) -> () = awaited connections::ops::send;
+                /// Closes a connection from either end, after what was sent. Both ends get `connection.closed`.
+                "connections.close" connections_close(ConnectionParams) -> () = inline connections::ops::close;
+                /// The open connections.
+                "connections.list" connections_list() -> Connections = inline connections::ops::list;
+
+                /// Sends a REST-like request and waits for the response. An unknown route is the error `not_found`; the service's
+                /// own errors come in the response.
+                "rest.request" rest_request(RestRequestParams) -> RestResponse = awaited rest::ops::request;
+                /// Answers a REST-like request, once.
+                "rest.respond" rest_respond(RestRespondParams) -> () = awaited rest::ops::respond;
+
+                /// Takes a username in a relay's directory. One that is taken is `already_exists`, and taking one's own is harmless.
+                "directory.register" directory_register(RegisterParams) -> Registration = awaited directory::ops::register;
+                /// This account's username and confirmed facts.
+                "directory.get" directory_get() -> Registration = stored directory::ops::get;
+                /// Has a code sent to an email address or a phone number.
+                "directory.addFact" directory_add_fact(FactParams) -> Confirmation = awaited directory::ops::add_fact;
+                /// Gives the code, and so makes the fact findable. A wrong one is `wrong_password`, and there are five tries.
+                "directory.confirmFact" directory_confirm_fact(ConfirmFactParams) -> Registration = awaited directory::ops::confirm_fact;
+                /// Removes an email address or a phone number. Removing one that this account does not have is harmless.
+                "directory.removeFact" directory_remove_fact(FactParams) -> Registration = awaited directory::ops::remove_fact;
+                /// Takes this account out of the directory with all its facts. Its username is free again.
+                "directory.delete" directory_delete(DeleteRegistrationParams) -> () = awaited directory::ops::delete;
+                /// The usernames and contact strings of addresses. The directory is not told who asks.
+                "directory.lookUp" directory_look_up(LookUpParams) -> DirectoryEntries = awaited directory::ops::look_up;
+                /// The accounts that have any of some facts. The directory is not told who asks.
+                "directory.search" directory_search(SearchParams) -> DirectoryEntries = awaited directory::ops::search;
+
+                /// Gives the relay a push token, in the place of any earlier one, and returns once it has it.
+                "push.register" push_register(RegisterPushParams) -> () = awaited push::ops::register;
+                /// Takes one token back, and returns once the relay has dropped it. Leaving a conversation does this by itself.
+                "push.withdraw" push_withdraw(WithdrawPushParams) -> () = awaited push::ops::withdraw;
+                /// The tokens that relays have.
+                "push.list" push_list() -> PushRegistrations = stored push::ops::list;
+
+                /// Makes a backup.
+                "backup.export" backup_export(ExportBackupParams) -> Backup = awaited backup::ops::export;
+                /// Starts automatic backups, or changes their passphrase. `backup.updated` comes now, each time the account is opened,
+                /// and whenever what a backup holds has changed. They hold no history.
+                "backup.start" backup_start(StartBackupParams) -> BackupStatus = stored backup::ops::start;
+                /// Stops automatic backups, and erases their key.
+                "backup.stop" backup_stop() -> BackupStatus = stored backup::ops::stop;
+                /// Sets the app's own part of every backup.
+                "backup.setJson" backup_set_json(BackupJsonParams) -> () = stored backup::ops::set_json;
+                /// Whether automatic backups run, the app's JSON, and the report of a restore.
+                "backup.status" backup_status() -> BackupStatus = stored backup::ops::status;
             }
             children {
                 /// Raises `payload.received` for payloads by their sender and type, and first for one page of those that wait.
@@ -368,6 +466,20 @@ macro_rules! operations {
                 "channels.listen" channels_listen(ListenChannelsParams) -> Listener = stored channels::ops::listen;
                 /// Opens xx's padded cipher, for the rows of an app's own database.
                 "channels.openCipher" channels_open_cipher(OpenCipherParams) -> Cipher = stored channels::cipher::open;
+                /// Raises `request.received` for single-use requests with a tag. While anything is listened for, anyone who has this
+                /// account's contact string can tell whether it is online.
+                "requests.listen" requests_listen(ListenRequestsParams) -> Listener = stored requests::ops::listen;
+                /// Takes connections, each with `connection.opened`. Closing the listener leaves those that are open.
+                "connections.listen" connections_listen(ListenConnectionsParams) -> Listener = stored connections::ops::listen;
+                /// Connects to an account that listens, on a link of its own. It leaves nothing in either contact list.
+                "connections.open" connections_open(OpenConnectionParams) -> Connection = awaited connections::ops::open;
+                /// Raises `rest.received` for one method and URI, over single-use requests and over connections, but for those
+                /// that this account has opened anonymously.
+                "rest.route" rest_route(RouteParams) -> Listener = stored rest::ops::route;
+                /// Makes a further identity and opens it: a client of its own, with its own mailbox, that starts with this one's proxy.
+                "identities.create" identities_create(CreateIdentityParams) -> Client = awaited identity::extra::create;
+                /// Opens a stored identity, with the network stopped. It is started, suspended and closed apart from this client.
+                "identities.open" identities_open(OpenIdentityParams) -> Client = awaited identity::extra::open;
             }
             cipher {
                 /// Pads a row to the block size and encrypts it.

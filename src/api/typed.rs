@@ -2,13 +2,14 @@
 
 use super::{
     callbacks, library, log,
-    stateless::{address, crypto},
+    stateless::{address, crypto, relays},
     table::operations,
+    wording,
 };
 use crate::{
     client::{
-        apps, channels, contacts, events, files, groups, identity, messages, network, payloads, profile, rooms,
-        settings,
+        apps, backup, channels, connections, contacts, directory, events, files, groups, identity, messages, network,
+        payloads, profile, push, requests, rest, rooms, settings, tasks,
     },
     relay, runtime, *,
 };

@@ -6,6 +6,8 @@ use std::{sync::Arc, time::Duration};
 
 use super::{
     apps,
+    backup::{self, automatic::Backups},
+    desk::Desk,
     events::Event,
     files::{
         carrier::Report,
@@ -19,6 +21,7 @@ use super::{
         self,
         follower::{Command, Follower, LinkId},
     },
+    push::sql::Wakes,
     route::{self, route},
     session::Sessions,
     settings,
@@ -33,6 +36,9 @@ use crate::{
 const SCRUB_INTERVAL: Duration = Duration::from_secs(30);
 /// After a rollback, so that a full disk is not tried in a tight loop.
 const ALARM_PAUSE_MS: u64 = 1000;
+
+/// How soon the app hears of the same fault again.
+const FAULT_PAUSE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Now {
@@ -96,16 +102,21 @@ pub(crate) struct Account {
     pub(super) events: Vec<Event>,
     pub(super) settings: settings::Stored,
     pub(super) switchboard: Arc<Switchboard>,
+    pub(super) desk: Arc<Desk>,
+    pub(super) wakes: Wakes,
+    pub(super) backups: Backups,
     pub(super) live: live::ops::Pending,
     /// When, by the wall clock, a message disappears, or the time of a call, a pin, a mute or an invitation runs out.
     alarm: Option<u64>,
     scrub_at: Option<Duration>,
+    /// What `client.error` has lately said, and when.
+    faults: Vec<(Event, Duration)>,
     closed: bool,
 }
 
 impl Account {
     pub(super) fn new(store: Store, keys: Keys) -> Result<Self> {
-        let (settings, follower) = (settings::Stored::load(&store)?, Follower::new(keys.relays()));
+        let follower = Follower::new(keys.relays());
         let mut account = Self {
             store,
             keys,
@@ -117,19 +128,41 @@ impl Account {
             events: Vec::new(),
             settings: settings::Stored::default(),
             switchboard: Arc::default(),
+            desk: Arc::default(),
+            wakes: Wakes::default(),
+            backups: Backups::default(),
+            faults: Vec::new(),
             live: live::ops::Pending::default(),
             alarm: Some(0),
             // A killed process leaves its log behind, so the first scrub does not wait for a write.
             scrub_at: Some(SCRUB_INTERVAL),
             closed: false,
         };
-        account.adopt_settings(settings);
+        account.load_choices()?;
         Ok(account)
     }
 
-    pub(super) fn adopt_settings(&mut self, settings: settings::Stored) {
+    /// What is kept in memory of the app's stored choices.
+    fn load_choices(&mut self) -> Result<()> {
+        (self.wakes, self.backups) = (Wakes::load(&self.store)?, Backups::load(&self.store)?);
+        self.adopt_settings(settings::Stored::load(&self.store)?)
+    }
+
+    pub(super) fn adopt_settings(&mut self, settings: settings::Stored) -> Result<()> {
+        self.follower.set_proxy(settings.proxy()?);
         self.follower.set_push_service(settings.push_service());
         self.settings = settings;
+        Ok(())
+    }
+
+    /// Tells the app of a fault that no call is there to hear of. It outlasts a rollback.
+    pub(super) fn report_fault(&mut self, source: &str, error: &Error) {
+        let (fault, now) = (Event::ClientError { source: source.into(), error: error.clone() }, self.now.steady);
+        self.faults.retain(|(_, at)| now < *at + FAULT_PAUSE);
+        if !self.faults.iter().any(|(told, _)| *told == fault) {
+            self.faults.push((fault.clone(), now));
+            self.follower.alarms.push(fault);
+        }
     }
 
     pub(super) fn set_alarm(&mut self, unix_ms: Option<u64>) {
@@ -143,7 +176,10 @@ impl Account {
     /// When `step` must run even without an input.
     pub(super) fn deadline(&self) -> Option<Duration> {
         let alarm = self.alarm.map(|at| self.now.steady + Duration::from_millis(at.saturating_sub(self.now.unix_ms)));
-        [self.follower.deadline(), self.transfers.deadline(), self.scrub_at, alarm].into_iter().flatten().min()
+        [self.follower.deadline(), self.transfers.deadline(), self.backups.deadline(), self.scrub_at, alarm]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// Has what this transaction overwrites removed from the files before its callers hear back.
@@ -171,9 +207,9 @@ impl Account {
             self.mls = Mls::default();
             self.events.clear();
             (self.live, self.alarm) = (live::ops::Pending::default(), Some(now.unix_ms + ALARM_PAUSE_MS));
-            if let Ok(settings) = settings::Stored::load(&self.store) {
-                self.adopt_settings(settings);
-            }
+            let _ = self.load_choices();
+            self.backups.pause(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
+            self.report_fault("store", failure);
             self.follower.recover(failure, now);
             self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
             self.closed |= matches!(first, Some(Input::Close));
@@ -188,6 +224,7 @@ impl Account {
             && let Err(failure) = self.store.sync()
         {
             tracing::error!("holding back frames: {failure}");
+            self.report_fault("store", &failure);
             self.follower.recover(&failure, now);
             self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
         }
@@ -247,6 +284,7 @@ impl Account {
         }
         self.attempt(runner::tend)?;
         network::traffic::tend(self)?;
+        backup::automatic::tend(self);
         let live = live::ops::changes(self);
         self.sessions.save(&self.store)?;
         self.mls.save(&self.store)?;

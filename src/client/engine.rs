@@ -29,6 +29,7 @@ use crate::{
     net::link::{Link, LinkEvent, Slot},
     runtime,
     store::Released,
+    wire::link::url::RelayKind,
 };
 
 /// Inputs that share one transaction at most, which bounds how long the first waits for the last.
@@ -75,7 +76,7 @@ pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sende
 }
 
 /// Refuses calls until the account has been opened again, or gives `None` once the client closes.
-fn sleep(queue: &mpsc::Receiver<Queued>, store: &Released, follower: &Follower, orders: Orders) -> Option<Account> {
+fn sleep(queue: &mpsc::Receiver<Queued>, store: &Released, follower: &Follower, orders: &Orders) -> Option<Account> {
     loop {
         match queue.recv().ok()? {
             Queued::Input(Input::Close, _) => return None,
@@ -108,11 +109,11 @@ impl Engine {
             follower.dismiss(&Error::suspended());
             let _ = reply.send(synced);
 
-            match sleep(&queue, &store, &follower, orders) {
+            match sleep(&queue, &store, &follower, &orders) {
                 Some(resumed) => {
                     account = resumed;
                     account.transfers.descriptors = descriptors;
-                    account.switchboard = self.shared.switchboard.clone();
+                    (account.switchboard, account.desk) = (self.shared.switchboard.clone(), self.shared.desk.clone());
                 }
                 None => return Ok(()),
             }
@@ -181,7 +182,14 @@ impl Engine {
         match command {
             Command::Dial(id, dial) => {
                 let (inputs, shared) = (self.inputs.clone(), self.shared.clone());
+                let has_mailbox = dial.login.is_some() && matches!(dial.url.kind, RelayKind::Hushwire { .. });
+                let runtime = self.runtime;
                 let (link, task) = Link::new(*dial, move |event, slot| {
+                    if let LinkEvent::Pipe(pipe, greeting) = event {
+                        return drop(
+                            has_mailbox.then(|| runtime.spawn(shared.desk.clone().serve(pipe, greeting, slot))),
+                        );
+                    }
                     let taken = match &event {
                         LinkEvent::Live { envelope, .. } => {
                             guard(|| Ok(shared.switchboard.take(envelope, runtime::unix_ms())))
@@ -194,6 +202,9 @@ impl Engine {
                         Taken::Left(detour) => drop(inputs.send(Queued::Input(Input::Link(id, event), (slot, detour)))),
                     }
                 });
+                if has_mailbox {
+                    self.shared.desk.attach(id, link.outlet());
+                }
                 self.shared.links.lock().insert(id, link);
                 self.link_tasks.insert(id, self.runtime.spawn(task));
             }
@@ -204,7 +215,14 @@ impl Engine {
             }
             Command::Pass(id, pass) => drop(self.shared.pass(id, pass)),
             Command::Carry(job) => self.start_carrier(*job),
+            Command::Errand(errand) => {
+                let inputs = self.inputs.clone();
+                self.runtime.spawn(async move {
+                    errand.await.map(|input| inputs.send(Queued::Input(input, Default::default())).is_ok())
+                });
+            }
             Command::Close(id) => {
+                self.shared.desk.detach(id);
                 self.shared.links.lock().remove(&id);
                 if let Some(task) = self.link_tasks.remove(&id) {
                     self.shared.closing_links.spawn_on(task, self.runtime.handle());

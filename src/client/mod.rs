@@ -3,8 +3,12 @@
 
 mod account;
 pub(crate) mod apps;
+pub(crate) mod backup;
 pub(crate) mod channels;
+pub(crate) mod connections;
 pub(crate) mod contacts;
+mod desk;
+pub(crate) mod directory;
 mod engine;
 pub(crate) mod events;
 pub(crate) mod files;
@@ -15,10 +19,14 @@ pub(crate) mod messages;
 pub(crate) mod network;
 pub(crate) mod payloads;
 pub(crate) mod profile;
+pub(crate) mod push;
+pub(crate) mod requests;
+pub(crate) mod rest;
 pub(crate) mod rooms;
 mod route;
 mod session;
 pub(crate) mod settings;
+pub(crate) mod tasks;
 mod topics;
 #[cfg(test)]
 mod world;
@@ -39,6 +47,7 @@ use crate::{
 };
 pub(crate) use account::Account;
 use account::Input;
+use desk::Desk;
 use engine::{Queued, Shift};
 use events::{Events, Hub};
 use live::Switchboard;
@@ -68,12 +77,15 @@ pub struct Client {
     unread: Events,
     /// It is fair, so waiting calls of `events.next` are served in order.
     turn: tokio::sync::Mutex<()>,
+    /// The same for changes of push tokens.
+    push_turn: tokio::sync::Mutex<()>,
 }
 
 /// What the client and its engine both hold.
 #[derive(Default)]
 struct Shared {
-    hub: Hub,
+    hub: Arc<Hub>,
+    desk: Arc<Desk>,
     switchboard: Arc<Switchboard>,
     links: Mutex<HashMap<LinkId, Link>>,
     /// Links that are getting their last frames out, and the threads of transfers that have been stopped.
@@ -89,10 +101,17 @@ impl Shared {
 
 impl Client {
     fn start(account: Account) -> Result<Self> {
-        let shared = Arc::new(Shared { switchboard: account.switchboard.clone(), ..Shared::default() });
+        let (switchboard, desk) = (account.switchboard.clone(), account.desk.clone());
+        let shared = Arc::new(Shared { switchboard, hub: desk.hub.clone(), desk, ..Shared::default() });
         shared.closing_links.close();
         let unread = shared.hub.subscribe();
-        Ok(Self { inputs: engine::start(account, shared.clone())?, shared, unread, turn: ().into() })
+        Ok(Self {
+            inputs: engine::start(account, shared.clone())?,
+            shared,
+            unread,
+            turn: ().into(),
+            push_turn: ().into(),
+        })
     }
 
     /// A stream that begins with the oldest event that nobody has read, and gets every event from

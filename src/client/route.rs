@@ -12,6 +12,7 @@ use crate::{
     crypto::address::Address,
     error::{Error, Result},
     limits::TYPING_SKEW_MS,
+    store::Store,
     wire::{
         ixian::{payload::Payload, spixi::code},
         link::topic::Page,
@@ -122,6 +123,10 @@ pub(super) fn voice(account: &mut Account, topic: &Topic, role: Role<'_>) -> Res
         Kind::Channel => channels::rules::voice(account, topic, role),
         Kind::Group | Kind::Welcome => groups::rules::voice(account, topic, role),
     }
+}
+
+pub(super) fn name(store: &Store, topic: &Topic) -> Result<String> {
+    if topic.kind == Kind::Channel { channels::rules::name(store, topic) } else { groups::rules::name(store, topic) }
 }
 
 /// Every `sender` that this account may have had there.

@@ -71,6 +71,11 @@ impl Address {
         })
     }
 
+    /// One that nobody has the key of.
+    pub fn random(version: u8) -> Result<Self> {
+        Self::from_bytes(&[&[version][..], &super::random::<64>()].concat()[..Self::length_of(version)?])
+    }
+
     pub fn version(&self) -> u8 {
         self.0[0]
     }

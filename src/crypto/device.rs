@@ -21,6 +21,36 @@ pub(crate) struct Certificate {
     signature: Bytes,
 }
 
+/// An account's signature of something, with all that it takes to check it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Proof {
+    certificate: Certificate,
+    #[serde(with = "serde_bytes")]
+    signature: [u8; 64],
+}
+
+impl Proof {
+    pub fn signer(&self, message: &[u8]) -> Option<Address> {
+        self.certificate.signer(message, &self.signature)
+    }
+}
+
+/// What makes proofs, away from the account's thread.
+#[derive(Clone)]
+pub(crate) struct Prover {
+    pub address: Address,
+    pub device: DeviceKey,
+    pub certificate: Certificate,
+}
+
+impl Prover {
+    /// `message` begins with a domain of its own.
+    pub fn prove(&self, message: &[u8]) -> Proof {
+        Proof { certificate: self.certificate.clone(), signature: self.device.sign(message) }
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct DeviceKey(SigningKey);
 
 impl DeviceKey {
@@ -59,7 +89,6 @@ impl Certificate {
     }
 
     /// The address that signed `message` through its device key, if both signatures are right.
-    #[cfg(feature = "relay")]
     pub fn signer(&self, message: &[u8], signature: &[u8; 64]) -> Option<Address> {
         verify(&self.device_key, message, signature).then(|| self.owner_of(&self.device_key))?
     }

@@ -12,6 +12,7 @@ pub(crate) mod password;
 pub(crate) mod rsa;
 pub(crate) mod seal;
 pub(crate) mod spixi;
+pub(crate) mod tunnel;
 pub(crate) mod xx;
 
 use getrandom::rand_core::{Rng as _, UnwrapErr};
@@ -28,6 +29,11 @@ pub(crate) fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     rng().fill_bytes(&mut bytes);
     bytes
+}
+
+/// The bias is negligible for any bound far below 2^64.
+pub(crate) fn random_below(bound: u64) -> u64 {
+    u64::from_le_bytes(random()) % bound.max(1)
 }
 
 /// The one answer to every failed decryption, so that it tells nothing about the reason.

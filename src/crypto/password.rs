@@ -8,6 +8,7 @@ use crate::{
     limits::{ARGON2_MEMORY_KIB, ARGON2_PASSES},
 };
 
+#[derive(Clone, Copy)]
 pub(crate) struct Argon2id {
     pub memory_kib: u32,
     pub passes: u32,
@@ -15,6 +16,9 @@ pub(crate) struct Argon2id {
 }
 
 impl Argon2id {
+    /// RFC 9106's choice for devices with little memory, on one lane.
+    pub const OWN: Self = Self { memory_kib: 64 * 1024, passes: 3, lanes: 1 };
+
     /// `source` is what has named the cost, for the error.
     pub fn stretch(&self, password: &str, salt: &[u8; 16], source: &str) -> Result<Key> {
         if self.memory_kib > ARGON2_MEMORY_KIB || self.passes > ARGON2_PASSES {

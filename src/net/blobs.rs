@@ -8,8 +8,9 @@ use tokio::{
 };
 
 use super::{
+    dialler::Dialler,
     hushwire::{self, Stream, unexpected},
-    link::{Dial, Timing},
+    link::Dial,
 };
 use crate::{
     error::{Error, Result},
@@ -41,9 +42,9 @@ async fn hear(reader: &mut FrameReader<ReadHalf<Stream>>, patience: Duration) ->
 }
 
 impl BlobLink {
-    pub async fn open(url: &RelayUrl, timing: Timing) -> Result<Self> {
-        let opened = hushwire::open(&Dial { url: url.clone(), login: None, timing }).await?;
-        Ok(Self { reader: opened.reader, writer: opened.writer, patience: timing.keep_alive + timing.timeout })
+    pub async fn open(url: &RelayUrl, dialler: &Dialler) -> Result<Self> {
+        let opened = hushwire::open(&Dial { url: url.clone(), login: None, dialler: dialler.clone() }).await?;
+        Ok(Self { reader: opened.reader, writer: opened.writer, patience: dialler.keep_alive + dialler.timeout })
     }
 
     pub async fn send(&mut self, request: BlobRequest) -> Result<()> {

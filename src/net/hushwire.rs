@@ -11,7 +11,9 @@ use tokio_rustls::client::TlsStream;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    link::{Dial, LinkEvent, Outgoing, Pass, Report, Timing, Way, Welcome, quote},
+    dialler::Dialler,
+    link::{Dial, LinkEvent, Outgoing, Pass, Report, Way, Welcome, quote},
+    pipes::Pipes,
     tls,
 };
 use crate::{
@@ -64,33 +66,41 @@ pub(super) async fn run(
 ) -> Result<()> {
     let start = async {
         let mut opened = open(dial).await?;
-        let announcer = dial.timing.step("announcing this account", announce(dial, &mut opened)).await?;
+        let announcer = dial.dialler.step("announcing this account", announce(dial, &mut opened)).await?;
         Ok((opened, announcer))
     };
     let Some(started): Option<Result<_>> = closed.run_until_cancelled(start).await else { return Ok(()) };
     let (Opened { reader, writer, generation, file_bytes, .. }, announcer) = started?;
     report(LinkEvent::Up(Welcome { generation, reaches_ixian: announcer.is_some(), file_bytes }), None);
-    tokio::try_join!(read(reader, dial.timing, report), write(writer, outgoing, dial.timing, announcer)).map(drop)
+    let pipes = Pipes::new(outgoing.outlet.clone());
+    tokio::try_join!(read(reader, &dial.dialler, pipes, report), write(writer, outgoing, &dial.dialler, announcer))
+        .map(drop)
 }
 
 pub(crate) async fn open(dial: &Dial) -> Result<Opened> {
-    let Dial { url, login, timing } = dial;
-    let socket = timing.connect((url.host.as_str(), url.port)).await?;
-    let stream = timing.step("starting TLS", tls::connect(url, socket)).await?;
+    open_as(dial, false).await
+}
+
+/// A visitor leaves the account's present link its place.
+pub(super) async fn open_as(dial: &Dial, is_visitor: bool) -> Result<Opened> {
+    let Dial { url, login, dialler } = dial;
+    let socket = dialler.connect(&url.host, url.port).await?;
+    let stream = dialler.step("starting TLS", tls::connect(url, socket)).await?;
 
     let challenge = login_challenge(stream.get_ref().1)?;
     let login = login.as_ref().map(|credentials| Login {
         certificate: credentials.certificate.clone(),
         signature: credentials.device.sign(&challenge),
         token_key: credentials.token_key.clone(),
+        is_visitor,
     });
     let (reader, mut writer) = tokio::io::split(stream);
     let mut reader = FrameReader::new(reader);
     let greet = async {
-        framing::write(&mut writer, &[Hello { keep_alive_ms: timing.keep_alive.as_millis() as u64, login }]).await?;
+        framing::write(&mut writer, &[Hello { keep_alive_ms: dialler.keep_alive.as_millis() as u64, login }]).await?;
         reader.next(HELLO_FRAME_BYTES).await
     };
-    match timing.step("logging in", greet).await? {
+    match dialler.step("logging in", greet).await? {
         RelayFrame::Welcome { generation, ixian, file_bytes } => {
             Ok(Opened { reader, writer, generation, ixian, file_bytes })
         }
@@ -112,13 +122,24 @@ async fn announce(dial: &Dial, opened: &mut Opened) -> Result<Option<Announcer>>
     }
 }
 
-async fn read(mut reader: FrameReader<ReadHalf<Stream>>, timing: Timing, report: &impl Report) -> Result<()> {
+async fn read(
+    mut reader: FrameReader<ReadHalf<Stream>>,
+    dialler: &Dialler,
+    mut pipes: Pipes,
+    report: &impl Report,
+) -> Result<()> {
     let [mail_slots, receipt_slots] = [UNHANDLED_MAIL, UNHANDLED_RECEIPTS].map(|count| Arc::new(Semaphore::new(count)));
     let live = Allowance::default();
     loop {
         while let Some(frame) = reader.buffered(FRAME_BYTES)? {
             let (event, slots) = match frame {
-                RelayFrame::Pong => continue,
+                RelayFrame::Pong | RelayFrame::Subscribed(_) => continue,
+                RelayFrame::Pipe(news) => {
+                    if let Some((pipe, first, slot)) = pipes.take(news).await? {
+                        report(LinkEvent::Pipe(pipe, first), slot);
+                    }
+                    continue;
+                }
                 RelayFrame::Live(envelope) => {
                     if let Some(slot) = live.take(envelope.len()) {
                         report(LinkEvent::Live { envelope: envelope.into_vec(), direct: None }, Some(slot));
@@ -146,8 +167,8 @@ async fn read(mut reader: FrameReader<ReadHalf<Stream>>, timing: Timing, report:
             report(event, slots.clone().acquire_owned().await.ok());
         }
         // Any byte is a sign of life, so a large frame on a slow link is not taken for a dead one.
-        let dead = |_| Error::network(format!("no answer to a ping within {:?}; the link is dead", timing.timeout));
-        timeout(timing.keep_alive + timing.timeout, reader.fill()).await.map_err(dead)??;
+        let dead = |_| Error::network(format!("no answer to a ping within {:?}; the link is dead", dialler.timeout));
+        timeout(dialler.keep_alive + dialler.timeout, reader.fill()).await.map_err(dead)??;
     }
 }
 
@@ -162,19 +183,25 @@ fn live_frame(Pass { to, envelope, way }: Pass) -> Option<ClientFrame> {
 async fn write(
     mut writer: WriteHalf<Stream>,
     mut outgoing: Outgoing,
-    timing: Timing,
+    dialler: &Dialler,
     announcer: Option<Announcer>,
 ) -> Result<()> {
     let (mut frames, mut open) = (Vec::new(), true);
-    let [mut pings, mut renewals] = [timing.keep_alive, RENEWAL].map(|period| {
+    let [mut pings, mut renewals] = [dialler.keep_alive, RENEWAL].map(|period| {
         let mut ticks = interval_at(Instant::now() + period, period);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         ticks
     });
-    while open || !outgoing.passes.is_empty() {
+    while open || !outgoing.passes.is_empty() || !outgoing.pipes.is_empty() {
         tokio::select! {
             Some(pass) = outgoing.passes.recv() => frames.extend(live_frame(pass.value)),
-            count = outgoing.frames.recv_many(&mut frames, 8) => open = count > 0,
+            Some(request) = outgoing.pipes.recv() => frames.push(ClientFrame::Pipe(request.value)),
+            count = outgoing.frames.recv_many(&mut frames, 8), if open => {
+                open = count > 0;
+                if !open {
+                    outgoing.pipes.close();
+                }
+            }
             _ = pings.tick() => frames.push(ClientFrame::Ping),
             _ = renewals.tick(), if announcer.is_some() => if let Some(announcer) = &announcer {
                 frames.push(announcer.keep_alive().await?);

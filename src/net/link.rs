@@ -1,15 +1,14 @@
 //! A link to a relay of any kind, from dialling until it ends.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use tokio::{
-    net::{TcpStream, ToSocketAddrs},
     sync::{OwnedSemaphorePermit, mpsc},
-    time::{sleep, timeout},
+    time::sleep,
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::{hushwire, ixian, push};
+use super::{dialler::Dialler, hushwire, ixian, pipes::Pipe, push};
 use crate::{
     crypto::{
         address::Address,
@@ -18,7 +17,7 @@ use crate::{
         seal::Key,
     },
     error::{Error, Result},
-    limits::{DEFAULT_KEEP_ALIVE, DEFAULT_LINK_TIMEOUT},
+    limits::PIPE_QUEUE_BYTES,
     record::Bytes,
     runtime,
     wire::{
@@ -29,7 +28,7 @@ use crate::{
         link::{
             ClientFrame, Generation, Mail, Receipt,
             allowance::{Allowance, Metered},
-            socket::Socket,
+            pipe::{PipeId, PipeRequest},
             token::Token,
             topic::{Appended, Card, PackageId, Page, TopicId},
             url::{RelayKind, RelayUrl},
@@ -40,45 +39,9 @@ use crate::{
 /// How long a closing link may take to get its last frames out.
 const LINGER: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy)]
-pub(crate) struct Timing {
-    /// The time between pings.
-    pub keep_alive: Duration,
-    /// For each step of dialling, and for the answer to a ping.
-    pub timeout: Duration,
-}
-
-impl Default for Timing {
-    fn default() -> Self {
-        Self { keep_alive: DEFAULT_KEEP_ALIVE, timeout: DEFAULT_LINK_TIMEOUT }
-    }
-}
-
-impl Timing {
-    /// Gives one step of dialling its time.
-    pub(super) async fn step<T>(&self, what: &str, step: impl Future<Output = Result<T>>) -> Result<T> {
-        let late = |_| Err(Error::network(format!("no answer within {:?} while {what}", self.timeout)));
-        timeout(self.timeout, step).await.unwrap_or_else(late)
-    }
-
-    pub(super) async fn connect(&self, place: impl ToSocketAddrs) -> Result<Socket> {
-        let connect = async { TcpStream::connect(place).await.and_then(Socket::new).map_err(unreachable) };
-        self.step("connecting", connect).await
-    }
-
-    pub(super) async fn resolve(&self, url: &RelayUrl) -> Result<impl Iterator<Item = SocketAddr> + use<>> {
-        let place = (url.host.clone(), url.port);
-        self.step("looking up its name", async { tokio::net::lookup_host(place).await.map_err(unreachable) }).await
-    }
-}
-
-fn unreachable(cause: std::io::Error) -> Error {
-    Error::network(format!("cannot connect ({cause}); check the network and the URL"))
-}
-
 /// A relay's words end up in logs and terminals, so they are cut and escaped.
-pub(super) fn quote(words: &str) -> String {
-    words.chars().take(200).collect::<String>().escape_debug().to_string()
+pub(crate) fn quote(words: &str) -> String {
+    words.chars().take(200).collect::<String>().escape_debug().to_string().replace("\\'", "'")
 }
 
 pub(crate) struct Credentials {
@@ -103,7 +66,7 @@ pub(crate) struct Dial {
     pub url: RelayUrl,
     /// Only a hushwire relay can be used without.
     pub login: Option<Credentials>,
-    pub timing: Timing,
+    pub dialler: Dialler,
 }
 
 impl Dial {
@@ -142,6 +105,8 @@ pub(crate) enum LinkEvent {
     },
     Stock(Vec<PackageId>),
     Card(Card),
+    /// With the first bytes from its other end.
+    Pipe(Pipe, Vec<u8>),
     /// The last event.
     Down(Error),
 }
@@ -172,9 +137,29 @@ pub(crate) enum Way {
     Back,
 }
 
+/// Sends for a link's pipes. Their queue is apart from the mail's, and bounded, since strangers decide what goes in.
+#[derive(Clone, Debug)]
+pub(crate) struct Outlet(mpsc::UnboundedSender<Metered<PipeRequest>>, Allowance);
+
+impl Outlet {
+    /// For what is small, and must not be lost.
+    pub fn send(&self, request: PipeRequest) {
+        let _ = self.0.send(request.into());
+    }
+
+    pub fn send_data(&self, id: PipeId, bytes: Vec<u8>) -> Result<()> {
+        let behind = || Error::network("the link to the relay is too slow for what waits to be sent");
+        let _ =
+            self.0.send(self.1.admit(bytes.len(), PipeRequest::Data { id, bytes: bytes.into() }).ok_or_else(behind)?);
+        Ok(())
+    }
+}
+
 pub(super) struct Outgoing {
     pub frames: mpsc::UnboundedReceiver<ClientFrame>,
     pub passes: mpsc::UnboundedReceiver<Metered<Pass>>,
+    pub pipes: mpsc::UnboundedReceiver<Metered<PipeRequest>>,
+    pub outlet: Outlet,
 }
 
 /// Dropping it closes the link, after what was sent has gone out.
@@ -182,6 +167,7 @@ pub(crate) struct Link {
     frames: mpsc::UnboundedSender<ClientFrame>,
     passes: mpsc::UnboundedSender<Metered<Pass>>,
     allowance: Allowance,
+    outlet: Outlet,
     _close: DropGuard,
 }
 
@@ -189,8 +175,12 @@ impl Link {
     /// The link, and the task that runs it. What is sent before it is up waits for that.
     pub fn new(dial: Dial, report: impl Report) -> (Self, impl Future<Output = ()> + Send) {
         let ((frames, frames_out), (passes, passes_out)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-        let (outgoing, closed) = (Outgoing { frames: frames_out, passes: passes_out }, CancellationToken::new());
-        let link = Self { frames, passes, allowance: Allowance::default(), _close: closed.clone().drop_guard() };
+        let (pipes, pipes_out) = mpsc::unbounded_channel();
+        let outlet = Outlet(pipes, Allowance::of(PIPE_QUEUE_BYTES));
+        let outgoing = Outgoing { frames: frames_out, passes: passes_out, pipes: pipes_out, outlet: outlet.clone() };
+        let closed = CancellationToken::new();
+        let link =
+            Self { frames, passes, allowance: Allowance::default(), outlet, _close: closed.clone().drop_guard() };
         let task = async move {
             let run = async {
                 match dial.url.kind {
@@ -212,6 +202,10 @@ impl Link {
     /// A frame for a link that has just broken is dropped; `Down` is on its way.
     pub fn send(&self, frame: ClientFrame) {
         let _ = self.frames.send(frame);
+    }
+
+    pub fn outlet(&self) -> Outlet {
+        self.outlet.clone()
     }
 
     /// Returns false if the link is broken or too far behind to take it.

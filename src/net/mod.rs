@@ -3,8 +3,12 @@
 
 pub(crate) mod backoff;
 pub(crate) mod blobs;
+pub(crate) mod dialler;
+pub(crate) mod http;
 pub(crate) mod hushwire;
 mod ixian;
 pub(crate) mod link;
+pub(crate) mod pipes;
 mod push;
 pub(crate) mod tls;
+pub(crate) mod visit;

@@ -4,18 +4,13 @@
 use std::time::Duration;
 
 use base64::{Engine as _, engine::general_purpose::STANDARD as BASE64};
-use http_body_util::{BodyExt, Full};
-use hyper::{Request, header};
-use hyper_util::rt::TokioIo;
+use hyper::{Method, Request, header};
 use serde_json::Value;
-use tokio::{
-    io::{AsyncRead, AsyncWrite},
-    time::{Instant, sleep_until, timeout},
-};
+use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{
+    http::WebUrl,
     link::{Dial, LinkEvent, Outgoing, Report, Welcome, quote},
-    tls,
 };
 use crate::{
     crypto::hash,
@@ -167,58 +162,21 @@ impl Service<'_> {
         Err(Error::network("the push service does not take this account's registration"))
     }
 
-    /// One request on a connection of its own. Redirections are not followed.
     async fn request(&self, page: &str, posts: bool, fields: &[(&str, &str)]) -> Result<String> {
-        let Dial { url, timing, .. } = self.dial;
+        let Dial { url, dialler, .. } = self.dial;
         let RelayKind::Push { tls, path } = &url.kind else { return Err(Error::internal("not a push service")) };
         let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        let (request, body) = if posts {
-            let request = Request::post(format!("{path}/{page}"));
-            (request.header(header::CONTENT_TYPE, "application/x-www-form-urlencoded"), form)
+        let (request, target, body) = if posts {
+            let request = Request::builder().method(Method::POST);
+            (request.header(header::CONTENT_TYPE, "application/x-www-form-urlencoded"), format!("{path}/{page}"), form)
         } else {
-            (Request::get(format!("{path}/{page}?{form}")), String::new())
+            (Request::builder(), format!("{path}/{page}?{form}"), String::new())
         };
-        let request = request.header(header::HOST, url.authority()).body(Full::from(body)).map_err(Error::internal)?;
-
-        let socket = timing.connect((url.host.as_str(), url.port)).await?;
-        let answer = async {
-            if *tls {
-                exchange(timing.step("starting TLS", tls::connect_web(url, socket)).await?, request).await
-            } else {
-                exchange(socket, request).await
-            }
-        };
-        timeout(ANSWER_TIME, answer).await.unwrap_or_else(|_| Err(Error::network("the push service does not answer")))
-    }
-}
-
-async fn exchange(
-    stream: impl AsyncRead + AsyncWrite + Unpin,
-    request: Request<Full<hyper::body::Bytes>>,
-) -> Result<String> {
-    let failed = |cause: &dyn std::fmt::Display| Error::network(format!("the push service's HTTP failed: {cause}"));
-    let (mut sender, connection) =
-        hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(|cause| failed(&cause))?;
-    let read = async move {
-        let response = sender.send_request(request).await.map_err(|cause| failed(&cause))?;
-        if !response.status().is_success() {
-            return Err(failed(&response.status()));
+        let url = WebUrl { tls: *tls, host: url.host.clone(), port: url.port, target };
+        let answer = timeout(ANSWER_TIME, url.send(dialler, request, body.into(), ANSWER_BYTES)).await;
+        match answer.map_err(|_| Error::network("the push service does not answer"))?? {
+            (status, bytes) if status.is_success() => Ok(String::from_utf8_lossy(&bytes).trim().to_owned()),
+            (status, _) => Err(Error::network(format!("the push service's HTTP failed: {status}"))),
         }
-        let (mut body, mut bytes) = (response.into_body(), Vec::new());
-        while bytes.len() < ANSWER_BYTES
-            && let Some(frame) = body.frame().await
-        {
-            bytes.extend(frame.map_err(|cause| failed(&cause))?.into_data().unwrap_or_default());
-        }
-        Ok(String::from_utf8_lossy(&bytes).trim().to_owned())
-    };
-    // A fault of the connection shows in the response.
-    let drive = async {
-        let _ = connection.await;
-        std::future::pending().await
-    };
-    tokio::select! {
-        answer = read => answer,
-        never = drive => never,
     }
 }

@@ -23,19 +23,20 @@ use crate::{
     },
 };
 
-async fn start(url: &RelayUrl, socket: Socket, protocol: &[u8]) -> Result<TlsStream<Socket>> {
-    let name = ServerName::try_from(url.host.clone()).map_err(Error::internal)?;
-    let connector = TlsConnector::from(Arc::new(config(url.pin(), protocol)?));
-    connector.connect(name, socket).await.map_err(|cause| explain(&cause))
+async fn start(host: &str, pin: Option<Pin>, socket: Socket, protocol: &[u8]) -> Result<io::Result<TlsStream<Socket>>> {
+    let name = ServerName::try_from(host.to_owned()).map_err(Error::internal)?;
+    Ok(TlsConnector::from(Arc::new(config(pin, protocol)?)).connect(name, socket).await)
 }
 
 /// To an HTTPS server.
-pub(super) async fn connect_web(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
-    start(url, socket, b"http/1.1").await
+pub(super) async fn connect_web(host: &str, socket: Socket) -> Result<TlsStream<Socket>> {
+    let failed =
+        |cause| Error::network(format!("TLS failed ({cause}); the server needs TLS 1.3 and a public certificate"));
+    start(host, None, socket, b"http/1.1").await?.map_err(failed)
 }
 
 pub(crate) async fn connect(url: &RelayUrl, socket: Socket) -> Result<TlsStream<Socket>> {
-    let stream = start(url, socket, ALPN).await?;
+    let stream = start(&url.host, url.pin(), socket, ALPN).await?.map_err(|cause| explain(&cause))?;
     if stream.get_ref().1.alpn_protocol() != Some(ALPN) {
         return Err(Error::network("the server speaks TLS but is not a hushwire relay; check the port"));
     }

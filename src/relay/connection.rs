@@ -18,8 +18,9 @@ use tokio_rustls::server::TlsStream;
 use super::{
     blobs,
     live::Login,
+    pipes, push,
     server::Shared,
-    storage::Storage,
+    storage::{Storage, Subject},
     topics::{News, Reading},
 };
 use crate::{
@@ -35,6 +36,7 @@ use crate::{
         blob::BlobRequest,
         framing::{self, FrameReader},
         login_challenge,
+        pipe::PipeRequest,
         socket::Socket,
         topic::{Append, Appended},
     },
@@ -62,24 +64,40 @@ struct Connection<S> {
     writer: Mutex<WriteHalf<Stream>>,
     patience: Duration,
     owner: Option<Address>,
+    subscriptions: Arc<push::Own>,
+}
+
+/// Where a link's frames wait, by service.
+struct Queues {
+    acks: watch::Sender<u64>,
+    requests: mpsc::Sender<ClientFrame>,
+    topics: mpsc::Sender<ClientFrame>,
+    blobs: mpsc::Sender<BlobRequest>,
+    pipes: mpsc::Sender<PipeRequest>,
 }
 
 pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream) {
-    let Ok(socket) = Socket::new(socket) else { return };
+    let (Ok(source), Ok(socket)) = (socket.peer_addr(), Socket::new(socket)) else { return };
     let Ok(Ok(stream)) = timeout(GREETING_TIMEOUT, shared.acceptor.accept(socket)).await else {
         return tracing::debug!("a connection did not complete TLS");
     };
     let Ok(challenge) = login_challenge(stream.get_ref().1) else { return };
     let (reader, writer) = tokio::io::split(stream);
     let mut reader = FrameReader::new(reader);
-    let mut connection = Connection { shared, writer: Mutex::new(writer), patience: GREETING_TIMEOUT, owner: None };
+    let mut connection = Connection {
+        shared,
+        writer: Mutex::new(writer),
+        patience: GREETING_TIMEOUT,
+        owner: None,
+        subscriptions: Arc::default(),
+    };
 
     let ended = async {
         let login = connection.greet(&mut reader, &challenge).await?;
         let shared = &connection.shared;
         let entered = connection
             .owner
-            .zip(login.as_ref())
+            .zip(login.as_ref().filter(|login| !login.is_visitor))
             .map(|(owner, login)| shared.logins.enter(owner, login.token_key.clone()));
         let (entered, live) = entered.unzip();
         let (generation, file_bytes) = (shared.storage.generation(), Some(shared.file_bytes));
@@ -93,10 +111,13 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
         let (requests, requested) = mpsc::channel(UNANSWERED_FRAMES);
         let (topics, about_topics) = mpsc::channel(UNANSWERED_FRAMES);
         let (blobs, about_blobs) = mpsc::channel(blobs::WAITING);
-        let connection = &connection;
+        let (pipes, about_pipes) = mpsc::channel(pipes::WAITING);
+        let (connection, queues) = (&connection, Queues { acks, requests, topics, blobs, pipes });
+        let send_pipe = |news| async move { connection.send(&[RelayFrame::Pipe(news)]).await };
         let send_blob = |reply| async move { connection.send(&[RelayFrame::Blob(reply)]).await };
         tokio::try_join!(
-            connection.sort(&mut reader, account, &acks, &requests, &topics, &blobs),
+            connection.sort(&mut reader, account, &queues),
+            pipes::serve(shared, (connection.owner, source.ip()), about_pipes, send_pipe),
             blobs::serve(&shared.storage, about_blobs, send_blob),
             connection.serve_topics(about_topics),
             connection.pass_on(live),
@@ -167,10 +188,7 @@ impl<S: Storage> Connection<S> {
         &self,
         reader: &mut FrameReader<ReadHalf<Stream>>,
         account: Option<(&Login, &[u8])>,
-        acks: &watch::Sender<u64>,
-        requests: &mpsc::Sender<ClientFrame>,
-        topics: &mpsc::Sender<ClientFrame>,
-        blobs: &mpsc::Sender<BlobRequest>,
+        Queues { acks, requests, topics, blobs, pipes }: &Queues,
     ) -> Result<()> {
         let Shared { logins, ixian, .. } = &*self.shared;
         loop {
@@ -188,6 +206,7 @@ impl<S: Storage> Connection<S> {
                     let _ = topics.send(frame).await;
                 }
                 (ClientFrame::Blob(request), _) => drop(blobs.send(blobs::check(request)?).await),
+                (ClientFrame::Pipe(request), _) => drop(pipes.send(pipes::check(request)?).await),
                 (request, _) => {
                     match (&request, account) {
                         (ClientFrame::Ack(position), _) => drop(acks.send_replace(position.number)),
@@ -237,8 +256,16 @@ impl<S: Storage> Connection<S> {
     fn append(&self, append: Append) -> impl Future<Output = Appended> {
         let refused =
             Appended { id: append.id, topic: append.key.id(), stored: 0, refusal: Some(Refusal::Unavailable) };
+        let (bell, marks) = (append.bell, append.entries.iter().map(|entry| entry.mark).collect::<Vec<_>>());
         let appended = self.shared.storage.append(append);
-        async { appended.await.inspect_err(|failure| tracing::error!("cannot append: {failure}")).unwrap_or(refused) }
+        async move {
+            let appended =
+                appended.await.inspect_err(|failure| tracing::error!("cannot append: {failure}")).unwrap_or(refused);
+            if let Some((bell, mark)) = bell.zip(marks.into_iter().take(appended.stored).flatten().last()) {
+                self.shared.pusher.ring(Subject::Bell(bell), mark, &self.subscriptions);
+            }
+            appended
+        }
     }
 
     /// Takes all the requests that have arrived and gives them to the store together, so that they
@@ -264,6 +291,12 @@ impl<S: Storage> Connection<S> {
                     }
                     ClientFrame::Publish(publish) => publishes.push(storage.publish(self.owner()?, publish)),
                     ClientFrame::Claim(claim) => claims.push(storage.take_package(claim)),
+                    ClientFrame::Subscribe(asked) => replies.push(RelayFrame::Subscribed(
+                        push::subscribe(&self.shared, self.owner, &self.subscriptions, asked).await?,
+                    )),
+                    ClientFrame::Peek { after } => {
+                        self.send(&[RelayFrame::Mail(storage.peek(self.owner()?, after).await?)]).await?
+                    }
                     ClientFrame::Deposit(_) | ClientFrame::Revoke(_) | ClientFrame::Append(_) => {
                         return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
                     }
@@ -319,12 +352,16 @@ impl<S: Storage> Connection<S> {
             return Ok(receipts);
         }
 
-        let asked: Vec<_> = admitted.iter().map(|deposit| (deposit.id, deposit.to)).collect();
+        let wakes = |deposit: &Deposit| -> Vec<_> { deposit.envelopes.iter().map(|parcel| parcel.mark).collect() };
+        let asked: Vec<_> = admitted.iter().map(|deposit| (deposit.id, deposit.to, wakes(deposit))).collect();
         let stored = self.shared.storage.deposit(admitted).await.unwrap_or_else(|failure| {
             tracing::error!("cannot store mail: {failure}");
-            asked.iter().map(|&(id, _)| Receipt { id, stored: 0, refusal: Some(Refusal::Unavailable) }).collect()
+            asked.iter().map(|&(id, ..)| Receipt { id, stored: 0, refusal: Some(Refusal::Unavailable) }).collect()
         });
-        for (receipt, (_, to)) in stored.into_iter().zip(asked) {
+        for (receipt, (_, to, wakes)) in stored.into_iter().zip(asked) {
+            if let Some(mark) = wakes.into_iter().take(receipt.stored).flatten().last() {
+                self.shared.pusher.ring(Subject::Mailbox(to), mark, &self.subscriptions);
+            }
             if receipt.refusal.is_some() {
                 held.insert(to);
             }

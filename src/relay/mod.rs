@@ -1,14 +1,22 @@
 //! The relay: a TLS server that keeps ciphertext in mailboxes, topics and blobs, and key packages on cards. It
-//! shares only `wire` and `crypto` with the client, and reads no more of an envelope than its addresses.
+//! joins pipes, runs a directory and wakes phones. It knows nothing of the client, and reads no more of an envelope than its addresses.
 
 #[cfg(feature = "relay")]
 mod blobs;
 #[cfg(feature = "relay")]
 mod connection;
 #[cfg(feature = "relay")]
+mod directory;
+#[cfg(feature = "relay")]
 mod ixian;
 #[cfg(feature = "relay")]
 mod live;
+#[cfg(feature = "relay")]
+mod pace;
+#[cfg(feature = "relay")]
+mod pipes;
+#[cfg(feature = "relay")]
+mod push;
 #[cfg(feature = "relay")]
 mod readers;
 #[cfg(feature = "relay")]
@@ -18,9 +26,11 @@ mod storage;
 #[cfg(all(test, feature = "relay"))]
 mod tests;
 #[cfg(feature = "relay")]
-mod tls;
+pub(crate) mod tls;
 #[cfg(feature = "relay")]
 mod topics;
+#[cfg(feature = "relay")]
+mod webhook;
 
 use tokio_util::{
     sync::{CancellationToken, DropGuard},
@@ -65,6 +75,15 @@ params! {
         file_bytes: Option<u64> = None,
         /// The files of one account, or of one account in one group or channel.
         file_quota_bytes: Option<u64> = None,
+        /// The URL that the directory posts confirmation codes to. Without it the directory holds only usernames.
+        code_webhook: Option<String> = None,
+        /// The URL that pushes are posted to. Without it the relay takes no push tokens.
+        push_webhook: Option<String> = None,
+        /// What both webhooks are given as a bearer token.
+        webhook_secret: Option<String> = None,
+        /// The facts that one IP address can search for in a minute. In an hour it can register as many usernames, and ask
+        /// for half as many codes.
+        searches_per_minute: Option<u64> = None,
     }
 }
 

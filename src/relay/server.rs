@@ -17,8 +17,12 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
-    Relay, RelayParams, connection, ixian,
+    Relay, RelayParams, connection,
+    directory::Directory,
+    ixian,
     live::Logins,
+    pipes::Hosts,
+    push::{self, Pusher},
     readers::Readers,
     storage::{
         Quotas, Storage,
@@ -26,6 +30,7 @@ use super::{
     },
     tls,
     topics::Audiences,
+    webhook::Webhook,
 };
 use crate::{
     error::{Error, ErrorCode, Result},
@@ -43,6 +48,9 @@ pub(super) struct Shared<S> {
     pub readers: Readers,
     pub logins: Logins,
     pub audiences: Audiences,
+    pub hosts: Hosts,
+    pub directory: Directory,
+    pub pusher: Pusher,
     pub acceptor: TlsAcceptor,
     pub ixian: ixian::Side,
 }
@@ -76,6 +84,11 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
     let quotas =
         Quotas { file_bytes: quotas.file_bytes.min(quotas.file_quota_bytes).min(quotas.relay_bytes / 2), ..quotas };
 
+    let searches = positive("searchesPerMinute", params.searches_per_minute, defaults.searches_per_minute)?;
+    let webhook = |name, url: &Option<String>| Webhook::parse(name, url.as_deref(), params.webhook_secret.as_deref());
+    let (codes, pushes) =
+        (webhook("codeWebhook", &params.code_webhook)?, webhook("pushWebhook", &params.push_webhook)?);
+
     let runtime = runtime::get()?;
     let _context = runtime.enter();
     let (listener, port) = bind(listen)?;
@@ -85,7 +98,9 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
     makers.resize(1 + hosts.len(), ixian::new_key);
     let (storage, keys) = SqliteStorage::open(Path::new(&params.data_dir), quotas, &makers)?;
     let mut keys = keys.into_iter();
-    let (acceptor, pin) = tls::acceptor(keys.next().unwrap_or_default())?;
+    let identity = keys.next().unwrap_or_default();
+    let directory = Directory::new(codes, &identity, searches.try_into().unwrap_or(u32::MAX));
+    let (acceptor, pin) = tls::acceptor(identity)?;
     let ixian = ixian::Side::new(network, hosts.iter().copied().zip(keys))?;
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
@@ -95,6 +110,9 @@ pub(super) fn start(params: &RelayParams) -> Result<Relay> {
         readers: Readers::default(),
         logins: Logins::default(),
         audiences: Audiences::default(),
+        hosts: Hosts::default(),
+        directory,
+        pusher: Pusher::new(pushes),
         acceptor,
         ixian,
     };
@@ -171,7 +189,8 @@ async fn serve<S: Storage>(
             ixian::connection::serve(&shared.ixian, &shared.logins, endpoint, socket).await;
         }));
     }
-    stop.run_until_cancelled(expire(shared.clone(), retention)).await;
+    stop.run_until_cancelled(async { tokio::join!(expire(shared.clone(), retention), push::run(shared.clone())) })
+        .await;
     while tasks.join_next().await.is_some() {}
     shared.storage.close().await;
 }

@@ -17,12 +17,12 @@ use crate::{
 };
 
 /// A new private key in PKCS#8.
-pub(super) fn new_key() -> Result<Vec<u8>> {
+pub(crate) fn new_key() -> Result<Vec<u8>> {
     Ok(rcgen::KeyPair::generate_for(&rcgen::PKCS_ED25519).map_err(Error::internal)?.serialize_der())
 }
 
 /// The pin depends on the key alone, so the certificate is made afresh at each start.
-pub(super) fn acceptor(key: Vec<u8>) -> Result<(TlsAcceptor, Pin)> {
+pub(crate) fn acceptor(key: Vec<u8>) -> Result<(TlsAcceptor, Pin)> {
     let key = PrivatePkcs8KeyDer::from(key);
     let pair = rcgen::KeyPair::try_from(&key).map_err(|_| Error::damaged("the relay's key"))?;
     let certificate = rcgen::CertificateParams::default().self_signed(&pair).map_err(Error::internal)?.der().clone();

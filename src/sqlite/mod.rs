@@ -41,6 +41,53 @@ impl Format {
         folder.join(self.name).with_extension(extension)
     }
 
+    /// A store that never touches a disk.
+    pub fn in_memory(&self) -> Result<Connection> {
+        let db = Connection::open_in_memory()?;
+        db.execute_batch("PRAGMA temp_store = MEMORY")?;
+        self.migrate(&db).map(|()| db)
+    }
+
+    /// For a reader beside the store's writer. It takes no lock of ours, and cannot migrate.
+    pub fn open_read_only(&self, folder: &Path) -> Result<Connection> {
+        let path = std::path::absolute(self.file(folder, "db")).map_err(|cause| file_error(folder, &cause))?;
+        let db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+        db.execute_batch("PRAGMA cache_size = -256")?;
+        if self.check(&db)? < self.migrations.len() {
+            return Err(Error::new(
+                ErrorCode::Unsupported,
+                "the store has an older format; open it once to bring it up to date",
+            ));
+        }
+        Ok(db)
+    }
+
+    /// Gives the store's version.
+    fn check(&self, db: &Connection) -> Result<usize> {
+        let id: i32 = db.pragma_query_value(None, "application_id", |row| row.get(0))?;
+        if id != self.id {
+            return Err(Error::damaged(format_args!("{}.db is empty or is not hushwire's", self.name)));
+        }
+        let (found, known) = (version(db)?, self.migrations.len());
+        if found > known {
+            return Err(Error::new(
+                ErrorCode::Unsupported,
+                format!("the store has format {found} and this hushwire reads up to {known}; use a newer hushwire"),
+            ));
+        }
+        Ok(found)
+    }
+
+    fn migrate(&self, db: &Connection) -> Result<()> {
+        for (index, migration) in self.migrations.iter().enumerate().skip(version(db)?) {
+            let transaction = db.unchecked_transaction()?;
+            transaction.execute_batch(migration)?;
+            transaction.pragma_update(None, "user_version", index + 1)?;
+            transaction.commit()?;
+        }
+        Ok(())
+    }
+
     /// Makes the folder if need be, and locks it.
     pub fn lock(&'static self, folder: &Path) -> Result<Folder> {
         if folder.as_os_str().is_empty() || folder.as_os_str().as_encoded_bytes().contains(&0) {
@@ -83,23 +130,38 @@ impl Folder {
     /// either a whole store or none.
     pub fn create(&self, fill: impl FnOnce(&Connection) -> Result<()>) -> Result<()> {
         let draft = self.database.with_extension("new");
-        for leftover in ["new", "db-wal", "db-shm"].map(|extension| self.database.with_extension(extension)) {
-            match fs::remove_file(&leftover) {
-                Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(file_error(&leftover, &cause)),
-                _ => {}
-            }
-        }
+        self.clear()?;
         let file = private_file(&draft)?;
         let db = connect(&draft)?;
         db.execute_batch("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF")?;
         db.pragma_update(None, "application_id", self.format.id)?;
-        self.migrate(&db)?;
+        self.format.migrate(&db)?;
         fill(&db)?;
         db.close().map_err(|(_, cause)| cause)?;
+        self.publish(&file, &draft)
+    }
 
+    /// The same for a store that has been built and closed in another folder of this disk.
+    pub fn adopt(&self, folder: &Path) -> Result<()> {
+        let draft = self.format.file(folder, "db");
+        if draft.with_extension("db-wal").exists() {
+            return Err(disk_error("its write-ahead log was not emptied"));
+        }
+        self.clear()?;
+        self.publish(&private_file(&draft)?, &draft)
+    }
+
+    fn clear(&self) -> Result<()> {
+        for leftover in ["new", "db-wal", "db-shm"].map(|extension| self.database.with_extension(extension)) {
+            removed(&leftover, fs::remove_file(&leftover))?;
+        }
+        Ok(())
+    }
+
+    fn publish(&self, file: &File, draft: &Path) -> Result<()> {
         let publish = || {
             file.sync_all()?;
-            fs::rename(&draft, &self.database)?;
+            fs::rename(draft, &self.database)?;
             #[cfg(unix)]
             File::open(self.path())?.sync_all()?;
             Ok(())
@@ -112,17 +174,7 @@ impl Folder {
     pub fn open<T>(&self, admit: impl FnOnce(&Connection) -> Result<T>) -> Result<(Connection, Log, T)> {
         let db = connect(&self.database)?;
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-        let id: i32 = db.pragma_query_value(None, "application_id", |row| row.get(0))?;
-        if id != self.format.id {
-            return Err(Error::damaged(format_args!("{}.db is empty or is not hushwire's", self.format.name)));
-        }
-        let (found, known) = (version(&db)?, self.format.migrations.len());
-        if found > known {
-            return Err(Error::new(
-                ErrorCode::Unsupported,
-                format!("the store has format {found} and this hushwire reads up to {known}; use a newer hushwire"),
-            ));
-        }
+        self.format.check(&db)?;
         let admitted = admit(&db)?;
 
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
@@ -132,18 +184,8 @@ impl Folder {
         db.set_prepared_statement_cache_capacity(128);
         // Otherwise SQLite compiles a statement anew whenever its LIMIT is bound.
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
-        self.migrate(&db)?;
+        self.format.migrate(&db)?;
         Ok((db, Log::open(&self.database)?, admitted))
-    }
-
-    fn migrate(&self, db: &Connection) -> Result<()> {
-        for (index, migration) in self.format.migrations.iter().enumerate().skip(version(db)?) {
-            let transaction = db.unchecked_transaction()?;
-            transaction.execute_batch(migration)?;
-            transaction.pragma_update(None, "user_version", index + 1)?;
-            transaction.commit()?;
-        }
-        Ok(())
     }
 }
 
@@ -152,6 +194,12 @@ impl Drop for Folder {
         // Closing is not enough: a child that the host has forked shares the descriptor.
         let _ = FileExt::unlock(&self.lock);
     }
+}
+
+/// What was not there counts as removed.
+pub(crate) fn removed(path: &Path, outcome: io::Result<()>) -> Result<()> {
+    outcome
+        .or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(file_error(path, &cause)) })
 }
 
 fn version(db: &Connection) -> Result<usize> {

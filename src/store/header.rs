@@ -11,9 +11,6 @@ use crate::{
     wire::pack,
 };
 
-/// RFC 9106's choice for devices with little memory, on one lane.
-const MEMORY_KIB: u32 = 64 * 1024;
-const PASSES: u32 = 3;
 const AAD: &[u8] = b"hushwire data key";
 
 /// What opens a store.
@@ -70,7 +67,7 @@ pub(super) fn wrap(data_key: &Key, secret: &Secret) -> Result<Vec<u8>> {
     let (wrapping, argon2id) = match secret {
         Secret::Key(key) => (key.clone(), None),
         Secret::Password(password) => {
-            let cost = Cost { memory_kib: MEMORY_KIB, passes: PASSES, salt: random() };
+            let cost = Cost { memory_kib: Argon2id::OWN.memory_kib, passes: Argon2id::OWN.passes, salt: random() };
             (cost.stretch(password)?, Some(cost))
         }
     };

@@ -3,30 +3,42 @@
 //! SQLite the host program links.
 
 mod header;
+mod opening;
 
 use std::{
-    cell::Cell,
+    cell::{Cell, RefCell},
+    collections::HashSet,
     path::{Path, PathBuf},
 };
 
-use rusqlite::{Connection, OptionalExtension, Params, Row};
+use rusqlite::{Connection, OptionalExtension, Params, Row, params_from_iter, types::Value};
 use serde::{Serialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
 use crate::{
     crypto::seal::Key,
     error::{Error, ErrorCode, Result},
+    record::Bytes,
     runtime,
-    sqlite::{self, Folder, Format, Log},
+    sqlite::{self, Folder, Log},
     wire::pack,
 };
 pub(crate) use header::Secret;
-
-static FORMAT: Format =
-    Format { name: "account", id: i32::from_be_bytes(*b"hwAC"), migrations: &[include_str!("migrations/0001.sql")] };
+pub(crate) use opening::{Released, Vacancy};
 
 /// A keyed hash to look a row up by.
 pub(crate) type Tag = [u8; 16];
+
+/// The parts of a setting's name.
+pub(crate) type SettingName = Vec<Bytes>;
+
+pub(crate) fn name_of(parts: &[&[u8]]) -> SettingName {
+    parts.iter().map(|&part| part.into()).collect()
+}
+
+pub(crate) fn parts_of(name: &SettingName) -> Vec<&[u8]> {
+    name.iter().map(|part| &part[..]).collect()
+}
 
 /// Numbers that only rise.
 #[derive(Clone, Copy)]
@@ -40,6 +52,12 @@ pub(crate) enum Counter {
 /// Where a sealed value belongs. It opens nowhere else.
 #[derive(Clone, Copy)]
 pub(crate) struct Column(pub &'static str);
+
+impl Column {
+    fn damaged(self) -> Error {
+        Error::damaged(format_args!("a value in {}", self.0))
+    }
+}
 
 const SETTING: Column = Column("settings.value");
 
@@ -70,116 +88,74 @@ impl Keys {
 
     /// For a row that is known by its tag.
     pub fn seal_at(&self, column: Column, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        self.values.seal(&[column.0.as_bytes(), row].join(&0), &Zeroizing::new(pack::encode(value)?))
+        self.seal_packed(column, row, &Zeroizing::new(pack::encode(value)?))
+    }
+
+    fn seal_packed(&self, column: Column, row: &[u8], packed: &[u8]) -> Result<Vec<u8>> {
+        self.values.seal(&[column.0.as_bytes(), row].join(&0), packed)
+    }
+
+    fn open_packed(&self, column: Column, row: &[u8], sealed: &[u8]) -> Result<Bytes> {
+        self.values.open(&[column.0.as_bytes(), row].join(&0), sealed).ok_or_else(|| column.damaged())
     }
 
     pub fn open_at<T: DeserializeOwned>(&self, column: Column, row: &[u8], sealed: &[u8]) -> Result<T> {
-        let opened = self.values.open(&[column.0.as_bytes(), row].join(&0), sealed);
-        opened
-            .and_then(|bytes| pack::decode(&bytes).ok())
-            .ok_or_else(|| Error::damaged(format_args!("a value in {}", column.0)))
+        pack::decode(&self.open_packed(column, row, sealed)?).map_err(|_| column.damaged())
     }
 
-    fn put_setting(&self, db: &Connection, name: &[&[u8]], value: &impl Serialize) -> Result<()> {
-        let tag = self.tag(name);
+    fn put_setting(&self, db: &Connection, tag: Tag, packed: &[u8]) -> Result<()> {
         let sql = "INSERT INTO settings VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2";
-        db.prepare_cached(sql)?.execute((tag, self.seal_at(SETTING, &tag, value)?))?;
+        db.prepare_cached(sql)?.execute((tag, self.seal_packed(SETTING, &tag, packed)?))?;
         Ok(())
-    }
-}
-
-/// A folder that is locked and holds no account yet.
-pub(crate) struct Vacancy(Folder);
-
-impl Vacancy {
-    pub fn claim(path: &Path) -> Result<Self> {
-        let taken = || {
-            let detail = format!("{} already holds an account; open it, or choose another folder", path.display());
-            Error::new(ErrorCode::AlreadyExists, detail)
-        };
-        match FORMAT.lock(path) {
-            Ok(folder) if !folder.holds_store() => Ok(Self(folder)),
-            Err(failure) if failure.code != ErrorCode::Busy || !FORMAT.exists_in(path) => Err(failure),
-            _ => Err(taken()),
-        }
-    }
-
-    /// Creates the store with its first setting in it.
-    pub fn create(self, secret: &Secret, name: &[&[u8]], value: &impl Serialize) -> Result<Store> {
-        let data_key = Key::random();
-        let header = header::wrap(&data_key, secret)?;
-        self.0.create(|db| {
-            db.execute("INSERT INTO header VALUES (1, ?)", [header])?;
-            Keys::new(&data_key).put_setting(db, name, value)
-        })?;
-        Store::start(self.0, |_| Ok(Keys::new(&data_key)))
     }
 }
 
 pub(crate) struct Store {
     db: Connection,
-    log: Log,
     pub keys: Keys,
     counters: Cell<[u64; 3]>,
     /// As they are on disk.
     saved_counters: Cell<[u64; 3]>,
-    /// Last, so that the lock outlives the connection.
-    folder: Folder,
-}
-
-/// A store with no file open and no lock held, and what it takes to open it again.
-pub(crate) struct Released {
+    /// Settings, and whether one of them has been written.
+    watched: RefCell<HashSet<Tag>>,
+    is_touched: Cell<bool>,
+    /// What a scratch store stands on.
+    base: Option<Box<Store>>,
     path: PathBuf,
-    keys: Keys,
-}
-
-impl Released {
-    /// Refuses a store that lacks the setting `proof` under these keys: it is another account's.
-    pub fn reopen(&self, proof: &[&[u8]]) -> Result<Store> {
-        Store::start(lock_account(&self.path)?, |db| {
-            if !db.prepare("SELECT 1 FROM settings WHERE tag = ?")?.exists([self.keys.tag(proof)])? {
-                let detail = format!("{} now holds another account; close this client", self.path.display());
-                return Err(Error::new(ErrorCode::NotFound, detail));
-            }
-            Ok(self.keys.clone())
-        })
-    }
-}
-
-fn lock_account(path: &Path) -> Result<Folder> {
-    if !FORMAT.exists_in(path) {
-        let detail = format!("there is no account in {}; check the path, or create one", path.display());
-        return Err(Error::new(ErrorCode::NotFound, detail));
-    }
-    FORMAT.lock(path)
+    /// Last, so that the lock outlives the connection.
+    disk: Option<(Log, Folder)>,
 }
 
 impl Store {
-    pub fn open(path: &Path, secret: &Secret) -> Result<Self> {
-        Self::start(lock_account(path)?, |db| Ok(Keys::new(&data_key(db, secret)?)))
-    }
-
-    /// Absolute.
+    /// Absolute. It is the root for a store in memory.
     pub fn folder(&self) -> &Path {
-        self.folder.path()
+        &self.path
     }
 
-    /// Closes every file.
-    pub fn release(self) -> Released {
-        Released { path: self.folder.path().into(), keys: self.keys }
+    pub fn is_in_memory(&self) -> bool {
+        self.disk.is_none()
     }
 
-    fn start(folder: Folder, unlock: impl FnOnce(&Connection) -> Result<Keys>) -> Result<Self> {
-        let (db, log, keys) = folder.open(unlock)?;
-        // Old ratchet states and deleted texts must really go.
-        db.execute_batch("PRAGMA secure_delete = ON")?;
-        let sql = "SELECT last_row, last_sequence, last_revision FROM counters";
-        let counters = Cell::new(db.query_row(sql, [], |row| Ok([row.get(0)?, row.get(1)?, row.get(2)?]))?);
-        Ok(Self { db, log, keys, saved_counters: counters.clone(), counters, folder })
+    /// What a scratch store stands on, or else this one.
+    pub fn base(&self) -> &Self {
+        self.base.as_deref().unwrap_or(self)
+    }
+
+    /// Gives a scratch store rows that it lacks. The table and the condition are the caller's own SQL.
+    pub fn copy_rows(&self, table: &'static str, condition: &'static str, params: impl Params) -> Result<()> {
+        self.base().scan(&format!("SELECT * FROM {table} WHERE {condition}"), params, |row| {
+            let columns = row.as_ref().column_count();
+            let values: Result<Vec<_>, _> = (0..columns).map(|index| row.get::<_, Value>(index)).collect();
+            let sql = format!("INSERT OR IGNORE INTO {table} VALUES ({})", vec!["?"; columns].join(","));
+            self.execute(&sql, params_from_iter(values?)).map(|_| true)
+        })
     }
 
     /// Wraps the same data key anew.
     pub fn change_secret(&self, old: &Secret, new: &Secret) -> Result<()> {
+        if self.is_in_memory() {
+            return Err(Error::new(ErrorCode::NotAllowed, "this identity is in memory only, and has no password"));
+        }
         self.execute("UPDATE header SET value = ?", [header::wrap(&data_key(&self.db, old)?, new)?]).map(drop)
     }
 
@@ -200,12 +176,12 @@ impl Store {
 
     /// It costs nothing if nothing was written since the last one.
     pub fn sync(&self) -> Result<()> {
-        self.log.sync(&self.db)
+        self.disk.as_ref().map_or(Ok(()), |(log, _)| log.sync(&self.db))
     }
 
     #[cfg(test)]
     pub fn is_synced(&self) -> bool {
-        self.log.is_synced(&self.db)
+        self.disk.as_ref().is_none_or(|(log, _)| log.is_synced(&self.db))
     }
 
     pub fn rollback(&self) {
@@ -276,18 +252,49 @@ impl Store {
     }
 
     pub fn setting<T: DeserializeOwned>(&self, name: &[&[u8]]) -> Result<Option<T>> {
+        self.packed_setting(name)?.map(|packed| pack::decode(&packed).map_err(|_| SETTING.damaged())).transpose()
+    }
+
+    /// As it is encoded, for a backup.
+    pub fn packed_setting(&self, name: &[&[u8]]) -> Result<Option<Bytes>> {
         let tag = self.keys.tag(name);
-        self.first("SELECT value FROM settings WHERE tag = ?", [tag], |row| {
-            self.keys.open_at(SETTING, &tag, &row.get::<_, Vec<u8>>(0)?)
-        })
+        let read = |row: &Row<'_>| self.keys.open_packed(SETTING, &tag, &row.get::<_, Vec<u8>>(0)?);
+        match (self.first("SELECT value FROM settings WHERE tag = ?", [tag], read)?, &self.base) {
+            (None, Some(base)) => base.packed_setting(name),
+            (found, _) => Ok(found),
+        }
     }
 
     pub fn put_setting(&self, name: &[&[u8]], value: &impl Serialize) -> Result<()> {
-        self.keys.put_setting(&self.db, name, value)
+        self.put_packed_setting(name, &Zeroizing::new(pack::encode(value)?))
+    }
+
+    pub fn put_packed_setting(&self, name: &[&[u8]], packed: &[u8]) -> Result<()> {
+        self.keys.put_setting(&self.db, self.touch(name), packed)
     }
 
     pub fn delete_setting(&self, name: &[&[u8]]) -> Result<()> {
-        self.execute("DELETE FROM settings WHERE tag = ?", [self.keys.tag(name)]).map(drop)
+        self.execute("DELETE FROM settings WHERE tag = ?", [self.touch(name)]).map(drop)
+    }
+
+    /// `None` deletes it.
+    pub fn set_setting(&self, name: &[&[u8]], value: Option<&impl Serialize>) -> Result<()> {
+        value.map_or_else(|| self.delete_setting(name), |value| self.put_setting(name, value))
+    }
+
+    fn touch(&self, name: &[&[u8]]) -> Tag {
+        let tag = self.keys.tag(name);
+        self.is_touched.set(self.is_touched.get() || self.watched.borrow().contains(&tag));
+        tag
+    }
+
+    /// Has `take_touched` tell when one of these settings is written or deleted, and no longer those before.
+    pub fn watch(&self, names: &[SettingName]) {
+        self.watched.replace(names.iter().map(|name| self.keys.tag(&parts_of(name))).collect());
+    }
+
+    pub fn take_touched(&self) -> bool {
+        self.is_touched.take()
     }
 }
 

@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{
+    fact::Fact,
     ixian::stream::{Encryption, StreamMessage},
     link::{
         token::Token,
@@ -57,6 +58,8 @@ pub(crate) struct RequestTail {
     /// Tells asking again from a replay.
     pub attempt: Id,
     pub relay: RelayUrl,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub facts: Vec<Fact>,
 }
 
 /// Ends acceptAdd2.

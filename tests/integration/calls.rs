@@ -97,6 +97,9 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "client.create",
         "crypto.generateKeys",
         "channels.create",
+        "identities.create",
+        "backup.export",
+        "library.setClock",
         // Any number may be a descriptor of another test.
         "files.send",
         "channels.leave",
@@ -118,7 +121,7 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
                 .as_array()
                 .unwrap()
                 .iter()
-                .filter(|param| param["required"] == true || fastrand::bool());
+                .filter(|param| param["required"] == true || param["name"] == "timeoutMs" || fastrand::bool());
             let pick = |param: &Value| match param["name"].as_str().unwrap() {
                 name @ ("conversation" | "address" | "contact") if fastrand::bool() => {
                     (name.to_owned(), json!(other.address))
@@ -126,6 +129,7 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
                 name @ ("conversation" | "id" | "to") if fastrand::u8(..4) > 0 => {
                     (name.to_owned(), shared[fastrand::usize(..2)].clone())
                 }
+                name @ "timeoutMs" => (name.to_owned(), json!(fastrand::u8(..2))),
                 name => (name.to_owned(), fastrand::choice(extremes(&param["schema"])).unwrap()),
             };
             let params = Value::Object(given.map(pick).collect());

@@ -189,3 +189,13 @@ fn a_history_of_many_pages_arrives_whole_and_in_order_across_a_restart_of_the_re
     ben.ok("channels.join", json!({"invite": channel["invite"]}));
     assert!(ids.iter().all(|id| ben.receive()["id"] == *id));
 }
+
+#[test]
+fn a_files_idempotency_key_outlasts_a_change_of_identity() {
+    let ann = User::offline(4, "hushwire://127.0.0.1:1");
+    let id = &create(&ann, "public")["id"];
+    let send = json!({"conversation": id, "data": base64("chart"), "name": "chart", "idempotencyKey": "once"});
+    let first = ann.ok("files.send", send.clone());
+    ann.ok("channels.newIdentity", json!({"id": id}));
+    assert_eq!((ann.ok("files.send", send), ann.history("id").len()), (first, 1));
+}

@@ -4,18 +4,6 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-impl User {
-    #[track_caller]
-    fn join_next(&self) -> Value {
-        self.ok("groups.join", json!({"id": self.event("group.invited")["group"]["id"]}))
-    }
-
-    #[track_caller]
-    fn group_where(&self, fits: impl Fn(&Value) -> bool) -> Value {
-        self.event_where(|event| event["type"] == "group.updated" && fits(&event["group"]))["group"].take()
-    }
-}
-
 #[test]
 fn members_of_three_relays_talk_and_one_is_removed_and_no_relay_reads_any_of_it() {
     let relays = [Relay::start(), Relay::start(), Relay::start()];

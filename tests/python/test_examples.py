@@ -1,5 +1,8 @@
 """Each example runs as the docs say."""
 
+import subprocess
+import sys
+
 import pytest
 
 GREETING = "Ben received: Hello, Ben\n"
@@ -12,6 +15,20 @@ def test_rust(run, build):
 @pytest.mark.parametrize("name", ["quickstart", "script"])
 def test_python(run, root, name):
     assert run(root / f"examples/python/{name}.py") == GREETING
+
+
+def test_the_service_and_its_client(run, root, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    command, client = (
+        [sys.executable, root / "examples/python/notes_service.py"],
+        root / "examples/python/notes_client.py",
+    )
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as service:
+        try:
+            contact = service.stdout.readline()
+            assert run(client, contact, "High water", "at noon") == "'High water'\n'at noon'\n"
+        finally:
+            service.terminate()
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
-"""The examples of the pages on groups, channels and files, run as they stand there."""
+"""The examples of the features' pages, run as they stand there."""
 
 import ast
 import asyncio
+import contextlib
 import re
 
 import hushwire as hw
@@ -19,24 +20,50 @@ async def run(code, names):
     await eval(compile(code, "example", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
 
 
+def example(root, page):
+    return re.search(r"```python\n(.*?)```", (root / f"docs/{page}.md").read_text(), re.DOTALL)[1]
+
+
+@contextlib.asynccontextmanager
+async def contacts(folder, identities):
+    async with (
+        await hw.Relay.start(folder / "relay") as relay,
+        await hw.Client.create(folder / "ann", [relay.url], key=bytes(32), private_key=identities[0]) as ann,
+        await hw.Client.create(folder / "ben", [relay.url], key=bytes(32), private_key=identities[1]) as ben,
+    ):
+        await asyncio.gather(ann.network.start(), ben.network.start())
+        contact = await ann.contacts.add((await ben.identity.get()).contact)
+        await ben.contacts.accept((await until(ben, hw.ContactRequestedEvent)).address)
+        await until(ann, hw.ContactConnectedEvent)
+        yield ann, ben, contact
+
+
+@pytest.mark.parametrize("page", ["requests", "directory", "backup"])
+def test_an_example_with_a_result(root, tmp_path, identities, page):
+    async def main():
+        async with contacts(tmp_path, identities) as (ann, ben, contact):
+            names = {"hw": hw, "asyncio": asyncio, "ann": ann, "ben": ben}
+            names |= {"ben_contact": contact.contact, "new_folder": tmp_path / "new"}
+            await run(example(root, page), names)
+            expected = {
+                "requests": b"At noon",
+                "directory": f"{contact.contact}#username=benno",
+                "backup": [(await ann.identity.get()).address],
+            }
+            assert names["result"] == expected[page]
+
+    asyncio.run(asyncio.wait_for(main(), 120))
+
+
 @pytest.mark.parametrize(
     ("page", "text"),
     [("groups", "The gate opens at ten"), ("channels", "Spring tide at noon"), ("files", "From the summit")],
 )
 def test_the_example(root, tmp_path, identities, page, text):
-    code = re.search(r"```python\n(.*?)```", (root / f"docs/{page}.md").read_text(), re.DOTALL)[1]
+    code = example(root, page)
 
     async def main():
-        async with (
-            await hw.Relay.start(tmp_path / "relay") as relay,
-            await hw.Client.create(tmp_path / "ann", [relay.url], key=bytes(32), private_key=identities[0]) as ann,
-            await hw.Client.create(tmp_path / "ben", [relay.url], key=bytes(32), private_key=identities[1]) as ben,
-        ):
-            await asyncio.gather(ann.network.start(), ben.network.start())
-            contact = await ann.contacts.add((await ben.identity.get()).contact)
-            await ben.contacts.accept((await until(ben, hw.ContactRequestedEvent)).address)
-            await until(ann, hw.ContactConnectedEvent)
-
+        async with contacts(tmp_path, identities) as (ann, ben, contact):
             names = {"hw": hw, "ann": ann, "ben": ben, "ben_address": contact.address}
             names |= {"source": root / "LICENSE-MIT", "target": tmp_path / "copy"}
             first, *on_event = re.split(r"# Ben, on the event (\w+)\((\w+)\):", code)

@@ -9,7 +9,7 @@ import enum
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from . import _core
+from . import _core, _values
 
 __all__ = [
     "Event",
@@ -36,6 +36,7 @@ __all__ = [
     "ChannelLevel",
     "ContactState",
     "ErrorCode",
+    "FactKind",
     "GroupState",
     "HashAlgorithm",
     "IxianNetwork",
@@ -43,6 +44,8 @@ __all__ = [
     "MessageKind",
     "MessageStatus",
     "NetworkState",
+    "PushKind",
+    "RestMethod",
     "RoomState",
     "SpixiScheme",
     "TransferState",
@@ -50,6 +53,9 @@ __all__ = [
     "AppProtocol",
     "AppSession",
     "AppSessions",
+    "Backup",
+    "BackupStatus",
+    "BuildInfo",
     "Call",
     "Calls",
     "Channel",
@@ -60,19 +66,34 @@ __all__ = [
     "ChannelPin",
     "Channels",
     "CipherOutput",
+    "Confirmation",
+    "ConnectionInfo",
+    "ConnectionMessage",
+    "Connections",
     "Contact",
+    "ContactCard",
     "Contacts",
     "Conversation",
     "Conversations",
+    "Cover",
+    "Defaults",
+    "DirectoryEntries",
+    "DirectoryEntry",
     "Encapsulated",
+    "ErrorDescription",
+    "ErrorText",
     "Exported",
+    "Fact",
     "Fetched",
     "FileLimits",
     "FileParts",
     "Group",
     "Groups",
+    "Identities",
     "Identity",
     "KeyPair",
+    "LapsedGroup",
+    "LibraryClock",
     "Limits",
     "Message",
     "Messages",
@@ -82,18 +103,32 @@ __all__ = [
     "Payload",
     "Payloads",
     "Profile",
+    "PushNotice",
+    "PushRegistration",
+    "PushRegistrations",
     "Queued",
     "Reaction",
+    "Registration",
+    "RelayList",
     "RelayStatus",
+    "RequestAnswer",
+    "RestHeader",
+    "RestRequest",
+    "RestResponse",
+    "RestoreReport",
     "Room",
     "RoomMember",
     "RoomMembers",
     "Rooms",
+    "RunningTask",
+    "RunningTasks",
     "SafetyNumber",
     "Schema",
     "Settings",
     "ShareLink",
     "Signature",
+    "SignedRelayList",
+    "StoredIdentity",
     "Subchannel",
     "Transfer",
     "Transfers",
@@ -137,6 +172,13 @@ __all__ = [
     "FileCompletedEvent",
     "FileFailedEvent",
     "FileUpdatedEvent",
+    "RequestReceivedEvent",
+    "RestReceivedEvent",
+    "ConnectionOpenedEvent",
+    "ConnectionReceivedEvent",
+    "ConnectionClosedEvent",
+    "BackupUpdatedEvent",
+    "ClientErrorEvent",
     "EventsLaggedEvent",
     "LogEvent",
     "OtherEvent",
@@ -246,7 +288,7 @@ class ErrorCode(str, enum.Enum):
     ALREADY_EXISTS = "already_exists"
     """What was to be created is already there."""
     WRONG_PASSWORD = "wrong_password"
-    """The password or key does not open the data."""
+    """The password or key does not open the data, or a confirmation code is wrong."""
     BUSY = "busy"
     """Another client or relay holds the folder or the port."""
     NOT_ALLOWED = "not_allowed"
@@ -267,6 +309,21 @@ class ErrorCode(str, enum.Enum):
     """This build or this version cannot do it."""
     INTERNAL = "internal"
     """A fault in hushwire."""
+
+    __str__ = str.__str__
+
+
+class FactKind(str, enum.Enum):
+    """What a fact is."""
+
+    USERNAME = "username"
+    """In a directory: 4 to 32 ASCII letters, digits or `_-+@.#`, with a letter or a digit at both ends."""
+    EMAIL = "email"
+    """An email address."""
+    PHONE = "phone"
+    """A valid number and then its region, such as `8005559486US`. One that begins with `+` needs no region."""
+    NICKNAME = "nickname"
+    """At least three bytes. A directory takes none."""
 
     __str__ = str.__str__
 
@@ -384,6 +441,40 @@ class NetworkState(str, enum.Enum):
     __str__ = str.__str__
 
 
+class PushKind(str, enum.Enum):
+    """What a push is for."""
+
+    FOREIGN = "foreign"
+    """Another account, or a conversation whose token has been withdrawn."""
+    NOTHING = "nothing"
+    """This account, with nothing to show: the message is deleted, or its sender blocked or muted."""
+    MESSAGE = "message"
+    """A message."""
+    REQUEST = "request"
+    """Someone asks to be a contact."""
+    CONNECTED = "connected"
+    """A contact has accepted, or has started a new session."""
+
+    __str__ = str.__str__
+
+
+class RestMethod(str, enum.Enum):
+    """What a REST-like request wants done."""
+
+    GET = "get"
+    """Read."""
+    POST = "post"
+    """Create, or act."""
+    PUT = "put"
+    """Replace."""
+    PATCH = "patch"
+    """Change in part."""
+    DELETE = "delete"
+    """Remove."""
+
+    __str__ = str.__str__
+
+
 class RoomState(str, enum.Enum):
     """How this account stands with a room."""
 
@@ -488,7 +579,7 @@ class AlreadyExistsError(HushwireError):
 
 
 class WrongPasswordError(HushwireError):
-    """The password or key does not open the data."""
+    """The password or key does not open the data, or a confirmation code is wrong."""
 
     code = ErrorCode.WRONG_PASSWORD
 
@@ -660,6 +751,68 @@ class AppSessions:
     def _lift(core: _core.AppSessions) -> AppSessions:
         return AppSessions(
             sessions=[AppSession._lift(item) for item in core.sessions],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Backup:
+    """A backup."""
+
+    backup: builtins.bytes
+    """What `client.restore` takes. It is empty if it went to a file."""
+    size: int
+    """Its size in bytes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.Backup) -> Backup:
+        return Backup(
+            backup=core.backup,
+            size=core.size,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BackupStatus:
+    """Where backups stand."""
+
+    running: bool
+    """Whether automatic backups run."""
+    json: str | None
+    """The app's own JSON."""
+    restored: RestoreReport | None
+    """What `client.restore` brought back, if it made this store."""
+
+    @staticmethod
+    def _lift(core: _core.BackupStatus) -> BackupStatus:
+        return BackupStatus(
+            running=core.running,
+            json=core.json,
+            restored=None if core.restored is None else RestoreReport._lift(core.restored),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BuildInfo:
+    """How the library was built."""
+
+    commit: str | None
+    """The git commit that it was built from, with `-dirty` if files had been changed. Null outside a checkout."""
+    target: str
+    """The platform that it was built for, as Rust names it."""
+    features: list[str]
+    """Its cargo features."""
+    dependencies: list[str]
+    """The packages in its source's `Cargo.lock`, each as a name and a version. A build uses those that it needs."""
+
+    @staticmethod
+    def _lift(core: _core.BuildInfo) -> BuildInfo:
+        return BuildInfo(
+            commit=core.commit,
+            target=core.target,
+            features=core.features,
+            dependencies=core.dependencies,
         )
 
 
@@ -881,6 +1034,79 @@ class CipherOutput:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Confirmation:
+    """A code is on its way."""
+
+    id: str
+    """What to give to `directory.confirmFact` with the code, within ten minutes. It outlasts a restart."""
+
+    @staticmethod
+    def _lift(core: _core.Confirmation) -> Confirmation:
+        return Confirmation(
+            id=core.id,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ConnectionInfo:
+    """An open connection, from one end."""
+
+    id: str
+    """Its id at this end."""
+    address: str | None
+    """Who is at the other end, as they have proved. Null for an anonymous client."""
+    authenticated: bool
+    """Whether the client has proved who it is. The server always has."""
+    outgoing: bool
+    """Whether this account has opened it."""
+
+    @staticmethod
+    def _lift(core: _core.ConnectionInfo) -> ConnectionInfo:
+        return ConnectionInfo(
+            id=core.id,
+            address=core.address,
+            authenticated=core.authenticated,
+            outgoing=core.outgoing,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ConnectionMessage:
+    """What the other end of a connection has sent."""
+
+    connection: str
+    """The connection's id."""
+    type: int
+    """The sender's own number for its kind."""
+    payload: builtins.bytes
+    """The bytes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.ConnectionMessage) -> ConnectionMessage:
+        return ConnectionMessage(
+            connection=core.connection,
+            type=core.type,
+            payload=core.payload,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Connections:
+    """The open connections."""
+
+    connections: list[ConnectionInfo]
+    """In no order."""
+
+    @staticmethod
+    def _lift(core: _core.Connections) -> Connections:
+        return Connections(
+            connections=[ConnectionInfo._lift(item) for item in core.connections],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Contact:
     """Someone this account talks to, has asked, was asked by, or has blocked."""
 
@@ -900,6 +1126,8 @@ class Contact:
     """Changes with its avatar, which `contacts.profile` gives. Null if it has none."""
     disappear_after_ms: int | None
     """The conversation's timer, which either side can set."""
+    facts: list[Fact]
+    """The facts on its request, or on the contact string that it was added by. Nothing makes them true."""
 
     @staticmethod
     def _lift(core: _core.Contact) -> Contact:
@@ -912,6 +1140,30 @@ class Contact:
             nickname=core.nickname,
             avatar_id=core.avatar_id,
             disappear_after_ms=core.disappear_after_ms,
+            facts=[Fact._lift(item) for item in core.facts],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ContactCard:
+    """What a contact string says."""
+
+    contact: str
+    """The string, written canonically."""
+    address: str
+    """Its address."""
+    relay: str | None
+    """Its home relay. Null for a bare address."""
+    facts: list[Fact]
+    """Its facts. Anyone can write any there."""
+
+    @staticmethod
+    def _lift(core: _core.ContactCard) -> ContactCard:
+        return ContactCard(
+            contact=core.contact,
+            address=core.address,
+            relay=core.relay,
+            facts=[Fact._lift(item) for item in core.facts],
         )
 
 
@@ -967,6 +1219,119 @@ class Conversations:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Cover:
+    """The settings of cover traffic. They last for as long as the client is open."""
+
+    enabled: bool
+    """Whether it is turned on."""
+    running: bool
+    """Whether it is being sent, which also takes a link to the home relay."""
+    max_messages: int
+    """Each round has from one to this many messages."""
+    average_ms: int
+    """The average time between rounds."""
+    range_ms: int
+    """How much shorter or longer that can be."""
+    sent: int
+    """The messages that have been sent since the client opened."""
+
+    @staticmethod
+    def _lift(core: _core.Cover) -> Cover:
+        return Cover(
+            enabled=core.enabled,
+            running=core.running,
+            max_messages=core.max_messages,
+            average_ms=core.average_ms,
+            range_ms=core.range_ms,
+            sent=core.sent,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Defaults:
+    """What is used where a parameter is left out. `library.limits` has a relay's defaults."""
+
+    keep_alive_ms: int
+    """`keepAliveMs` of `network.configure`."""
+    link_timeout_ms: int
+    """Its `timeoutMs`."""
+    request_timeout_ms: int
+    """`timeoutMs` of requests, connections, the directory and relay lists."""
+    max_response_bytes: int
+    """`maxResponseBytes` of requests."""
+    connection_idle_ms: int
+    """`idleMs` of connections."""
+    push_timeout_ms: int
+    """`timeoutMs` of `push.inspect`."""
+    page_items: int
+    """`limit` of a page."""
+    file_progress_ms: int
+    """The time between two `file.progress`."""
+    cover_max_messages: int
+    """`maxMessages` of `cover.set`."""
+    cover_average_ms: int
+    """Its `averageMs`."""
+    cover_range_ms: int
+    """Its `rangeMs`."""
+
+    @staticmethod
+    def _lift(core: _core.Defaults) -> Defaults:
+        return Defaults(
+            keep_alive_ms=core.keep_alive_ms,
+            link_timeout_ms=core.link_timeout_ms,
+            request_timeout_ms=core.request_timeout_ms,
+            max_response_bytes=core.max_response_bytes,
+            connection_idle_ms=core.connection_idle_ms,
+            push_timeout_ms=core.push_timeout_ms,
+            page_items=core.page_items,
+            file_progress_ms=core.file_progress_ms,
+            cover_max_messages=core.cover_max_messages,
+            cover_average_ms=core.cover_average_ms,
+            cover_range_ms=core.cover_range_ms,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class DirectoryEntries:
+    """What a directory has found."""
+
+    entries: list[DirectoryEntry]
+    """The accounts."""
+    missing: list[str]
+    """After a look-up, the addresses that it does not have."""
+
+    @staticmethod
+    def _lift(core: _core.DirectoryEntries) -> DirectoryEntries:
+        return DirectoryEntries(
+            entries=[DirectoryEntry._lift(item) for item in core.entries],
+            missing=core.missing,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class DirectoryEntry:
+    """An account in a directory. It has signed all of this."""
+
+    address: str
+    """Its address."""
+    contact: str
+    """Its contact string, with the facts on it."""
+    username: str
+    """Its username."""
+    facts: list[Fact]
+    """After a search, the facts that matched, and after a look-up the username."""
+
+    @staticmethod
+    def _lift(core: _core.DirectoryEntry) -> DirectoryEntry:
+        return DirectoryEntry(
+            address=core.address,
+            contact=core.contact,
+            username=core.username,
+            facts=[Fact._lift(item) for item in core.facts],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Encapsulated:
     """A new secret, and the ciphertext that carries it."""
 
@@ -986,6 +1351,39 @@ class Encapsulated:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ErrorDescription:
+    """What to tell the user."""
+
+    text: str
+    """The app's text that fits most closely, or else the library's for the code, in English."""
+
+    @staticmethod
+    def _lift(core: _core.ErrorDescription) -> ErrorDescription:
+        return ErrorDescription(
+            text=core.text,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ErrorText:
+    """An app's text for some errors. Give `code`, `contains` or both."""
+
+    text: str
+    """What to show."""
+    code: ErrorCode | None = None
+    """The code that an error must have."""
+    contains: str | None = None
+    """What its detail must contain. A detail's wording can change between releases."""
+
+    def _lower(self) -> _core.ErrorText:
+        return _core.ErrorText(
+            text=_values.text("text", self.text),
+            code=None if self.code is None else _core.ErrorCode[_values.member("code", self.code, ErrorCode)],
+            contains=None if self.contains is None else _values.text("contains", self.contains),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Exported:
     """A key under a password."""
 
@@ -996,6 +1394,29 @@ class Exported:
     def _lift(core: _core.Exported) -> Exported:
         return Exported(
             text=core.text,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Fact:
+    """Something that an account says of itself. Upper and lower case count as the same."""
+
+    kind: FactKind
+    """What it is."""
+    value: str
+    """Up to 64 bytes."""
+
+    @staticmethod
+    def _lift(core: _core.Fact) -> Fact:
+        return Fact(
+            kind=FactKind[core.kind.name],
+            value=core.value,
+        )
+
+    def _lower(self) -> _core.Fact:
+        return _core.Fact(
+            kind=_core.FactKind[_values.member("kind", self.kind, FactKind)],
+            value=_values.text("value", self.value),
         )
 
 
@@ -1120,6 +1541,20 @@ class Groups:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Identities:
+    """The stored identities."""
+
+    identities: list[StoredIdentity]
+    """By name."""
+
+    @staticmethod
+    def _lift(core: _core.Identities) -> Identities:
+        return Identities(
+            identities=[StoredIdentity._lift(item) for item in core.identities],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Identity:
     """Who this account is."""
 
@@ -1157,6 +1592,43 @@ class KeyPair:
         return KeyPair(
             private_key=core.private_key,
             public_key=core.public_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class LapsedGroup:
+    """A group whose keys no backup can hold."""
+
+    id: str
+    """Its id."""
+    name: str
+    """Its name."""
+    admins: list[str]
+    """The other admins, any of whom can call `groups.add`. If there are none, the group must be made anew."""
+
+    @staticmethod
+    def _lift(core: _core.LapsedGroup) -> LapsedGroup:
+        return LapsedGroup(
+            id=core.id,
+            name=core.name,
+            admins=core.admins,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class LibraryClock:
+    """The clock of every client and relay in this process."""
+
+    now_ms: int
+    """The time by it."""
+    offset_ms: int
+    """How far it is ahead of the system's."""
+
+    @staticmethod
+    def _lift(core: _core.LibraryClock) -> LibraryClock:
+        return LibraryClock(
+            now_ms=core.now_ms,
+            offset_ms=core.offset_ms,
         )
 
 
@@ -1207,9 +1679,9 @@ class Limits:
     relay_bytes: int
     """A relay's default for all of its mail."""
     payload_bytes: int
-    """App data, protocol data, a typed payload or a channel's custom message."""
+    """App data, protocol data, a typed payload, a channel's custom message, a request, a response or a connection's message."""
     name_bytes: int
-    """A nickname, a group's name, an app's id or name, a protocol's name, or a call's codecs together, in UTF-8."""
+    """A nickname, a group's name, an app's id or name, a protocol's name, a request's tag, or a call's codecs together, in UTF-8."""
     avatar_bytes: int
     """An avatar."""
     audio_packet_bytes: int
@@ -1246,6 +1718,30 @@ class Limits:
     """A relay's default for one file. `files.limits` has the other limits of files."""
     file_quota_bytes: int
     """A relay's default for the files of one account, or of one account in one group or channel."""
+    open_requests: int
+    """Single-use requests and connections that are open to one account at a time."""
+    rest_head_bytes: int
+    """The URI, the headers and the error text of a REST-like request or response, together."""
+    rest_headers: int
+    """Its headers."""
+    fact_bytes: int
+    """A fact's value."""
+    facts: int
+    """Facts on a contact string or a request, in one search, or of one account in a directory."""
+    lookup_addresses: int
+    """Addresses in one `directory.lookUp`."""
+    searches_per_minute: int
+    """A relay's default for the facts that one IP address can search for in a minute."""
+    push_token_bytes: int
+    """A push token."""
+    backup_json_bytes: int
+    """The app's own JSON in a backup."""
+    inline_backup_bytes: int
+    """A backup that `backup.export` gives as bytes."""
+    identities: int
+    """Stored identities beside the account's own."""
+    relay_list_bytes: int
+    """A signed relay list."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -1291,6 +1787,18 @@ class Limits:
             opening_message_bytes=core.opening_message_bytes,
             file_bytes=core.file_bytes,
             file_quota_bytes=core.file_quota_bytes,
+            open_requests=core.open_requests,
+            rest_head_bytes=core.rest_head_bytes,
+            rest_headers=core.rest_headers,
+            fact_bytes=core.fact_bytes,
+            facts=core.facts,
+            lookup_addresses=core.lookup_addresses,
+            searches_per_minute=core.searches_per_minute,
+            push_token_bytes=core.push_token_bytes,
+            backup_json_bytes=core.backup_json_bytes,
+            inline_backup_bytes=core.inline_backup_bytes,
+            identities=core.identities,
+            relay_list_bytes=core.relay_list_bytes,
         )
 
 
@@ -1514,6 +2022,78 @@ class Profile:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class PushNotice:
+    """What to show for a push."""
+
+    for_account: bool
+    """Whether it is this account's."""
+    kind: PushKind
+    """What it is for."""
+    conversation: str | None
+    """The contact's address, or the id of the group or the channel."""
+    conversation_name: str | None
+    """The name of the group or the channel."""
+    sender: str | None
+    """The sender's address, or its identity in a channel."""
+    sender_name: str | None
+    """Its nickname or codename, if it has one."""
+    id: str | None
+    """The message's id."""
+    text: str | None
+    """Its text."""
+    file_name: str | None
+    """The name of its file."""
+
+    @staticmethod
+    def _lift(core: _core.PushNotice) -> PushNotice:
+        return PushNotice(
+            for_account=core.for_account,
+            kind=PushKind[core.kind.name],
+            conversation=core.conversation,
+            conversation_name=core.conversation_name,
+            sender=core.sender,
+            sender_name=core.sender_name,
+            id=core.id,
+            text=core.text,
+            file_name=core.file_name,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class PushRegistration:
+    """One thing that wakes the phone."""
+
+    conversation: str | None
+    """The group or the channel. Null for the mailbox."""
+    token: str
+    """The token."""
+    relay: str
+    """The relay that has it."""
+
+    @staticmethod
+    def _lift(core: _core.PushRegistration) -> PushRegistration:
+        return PushRegistration(
+            conversation=core.conversation,
+            token=core.token,
+            relay=core.relay,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class PushRegistrations:
+    """What wakes the phone."""
+
+    registrations: list[PushRegistration]
+    """The mailbox's comes first."""
+
+    @staticmethod
+    def _lift(core: _core.PushRegistrations) -> PushRegistrations:
+        return PushRegistrations(
+            registrations=[PushRegistration._lift(item) for item in core.registrations],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Queued:
     """A message that is safely in the outbox."""
 
@@ -1545,6 +2125,46 @@ class Reaction:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Registration:
+    """What this account has in a directory. It is read from the store."""
+
+    relay: str | None
+    """The relay whose directory it is. Null if the account is not registered."""
+    facts: list[Fact]
+    """The username, and then the confirmed facts."""
+
+    @staticmethod
+    def _lift(core: _core.Registration) -> Registration:
+        return Registration(
+            relay=core.relay,
+            facts=[Fact._lift(item) for item in core.facts],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RelayList:
+    """A list whose signature is right."""
+
+    relays: list[str]
+    """The relays' URLs."""
+    directory: str | None
+    """The relay whose directory to use."""
+    issued_at: int
+    """When it was signed."""
+    expires_at: int | None
+    """From when on it is refused."""
+
+    @staticmethod
+    def _lift(core: _core.RelayList) -> RelayList:
+        return RelayList(
+            relays=core.relays,
+            directory=core.directory,
+            issued_at=core.issued_at,
+            expires_at=core.expires_at,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class RelayStatus:
     """The link to one of the account's relays."""
 
@@ -1561,6 +2181,133 @@ class RelayStatus:
             url=core.url,
             connected=core.connected,
             error=None if core.error is None else HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RequestAnswer:
+    """What a listener has answered."""
+
+    payload: builtins.bytes
+    """The answer."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.RequestAnswer) -> RequestAnswer:
+        return RequestAnswer(
+            payload=core.payload,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RestHeader:
+    """One header of a REST-like request or response."""
+
+    name: str
+    """Its name."""
+    value: str
+    """Its value."""
+
+    @staticmethod
+    def _lift(core: _core.RestHeader) -> RestHeader:
+        return RestHeader(
+            name=core.name,
+            value=core.value,
+        )
+
+    def _lower(self) -> _core.RestHeader:
+        return _core.RestHeader(
+            name=_values.text("name", self.name),
+            value=_values.text("value", self.value),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RestRequest:
+    """A request that fits a route, and waits for `rest.respond`."""
+
+    id: str
+    """Its id, which the asker has too."""
+    method: RestMethod
+    """Its method."""
+    uri: str
+    """Its URI, with any query."""
+    headers: list[RestHeader]
+    """Its headers."""
+    content: builtins.bytes
+    """Its content."""
+    max_response_bytes: int
+    """The largest content that the asker takes."""
+    connection: str | None
+    """The id of the connection that it came over. Null for a single-use request."""
+    caller: str | None
+    """The asker's address, if it has proved that."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.RestRequest) -> RestRequest:
+        return RestRequest(
+            id=core.id,
+            method=RestMethod[core.method.name],
+            uri=core.uri,
+            headers=[RestHeader._lift(item) for item in core.headers],
+            content=core.content,
+            max_response_bytes=core.max_response_bytes,
+            connection=core.connection,
+            caller=core.caller,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RestResponse:
+    """What a service has answered."""
+
+    id: str
+    """The request's id, as the service saw it."""
+    headers: list[RestHeader]
+    """Its headers."""
+    content: builtins.bytes
+    """Its content."""
+    error: str | None
+    """Why the service did not do it, in its own words. Null if it did."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.RestResponse) -> RestResponse:
+        return RestResponse(
+            id=core.id,
+            headers=[RestHeader._lift(item) for item in core.headers],
+            content=core.content,
+            error=core.error,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RestoreReport:
+    """What a backup has brought back."""
+
+    created_at: int
+    """When the backup was made."""
+    contacts: list[str]
+    """The addresses of its contacts, but for the blocked ones. Their sessions start anew once the network runs."""
+    channels: list[str]
+    """The ids of the channels that it is in."""
+    groups: list[LapsedGroup]
+    """The groups that it was in. They are `lapsed` until an admin adds this account again."""
+    messages: int
+    """How many messages."""
+
+    @staticmethod
+    def _lift(core: _core.RestoreReport) -> RestoreReport:
+        return RestoreReport(
+            created_at=core.created_at,
+            contacts=core.contacts,
+            channels=core.channels,
+            groups=[LapsedGroup._lift(item) for item in core.groups],
+            messages=core.messages,
         )
 
 
@@ -1653,6 +2400,37 @@ class Rooms:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RunningTask:
+    """One kind of background work."""
+
+    name: str
+    """`links`, `sending` (contacts with something to leave), `conversations` (groups and channels that are read), `transfers`, `requests` (this account's, to anyone), `cover`, `listeners` (for requests, routes and connections), `answering` (requests that wait for the app), `connections` or `backup`. More may be added."""
+    count: int
+    """How many there are."""
+
+    @staticmethod
+    def _lift(core: _core.RunningTask) -> RunningTask:
+        return RunningTask(
+            name=core.name,
+            count=core.count,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RunningTasks:
+    """A snapshot of a client's background work."""
+
+    tasks: list[RunningTask]
+    """The kinds that have any. It is empty if nothing runs."""
+
+    @staticmethod
+    def _lift(core: _core.RunningTasks) -> RunningTasks:
+        return RunningTasks(
+            tasks=[RunningTask._lift(item) for item in core.tasks],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class SafetyNumber:
     """What two people compare, in person or on a call, to be sure that each has the other's key."""
 
@@ -1690,6 +2468,8 @@ class Settings:
     """Whether `messages.typing` tells the contact."""
     ixian_push_url: str | None
     """Ixian's offline push service, if this account uses one."""
+    proxy: str | None
+    """The SOCKS5 proxy, if there is one, without its name and password."""
 
     @staticmethod
     def _lift(core: _core.Settings) -> Settings:
@@ -1697,6 +2477,7 @@ class Settings:
             read_receipts=core.read_receipts,
             typing=core.typing,
             ixian_push_url=core.ixian_push_url,
+            proxy=core.proxy,
         )
 
 
@@ -1730,6 +2511,45 @@ class Signature:
     def _lift(core: _core.Signature) -> Signature:
         return Signature(
             signature=core.signature,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class SignedRelayList:
+    """A list to publish."""
+
+    text: str
+    """What to serve."""
+    public_key: builtins.bytes
+    """The key to build into the app."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.SignedRelayList) -> SignedRelayList:
+        return SignedRelayList(
+            text=core.text,
+            public_key=core.public_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class StoredIdentity:
+    """An identity that is stored beside the account's own."""
+
+    name: str
+    """Its name."""
+    address: str
+    """Its address."""
+    contact: str
+    """Its contact string."""
+
+    @staticmethod
+    def _lift(core: _core.StoredIdentity) -> StoredIdentity:
+        return StoredIdentity(
+            name=core.name,
+            address=core.address,
+            contact=core.contact,
         )
 
 
@@ -2447,6 +3267,123 @@ class FileUpdatedEvent(Event):
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class RequestReceivedEvent(Event):
+    """A single-use request for a tag that is listened for waits for `requests.respond`. It is not stored."""
+
+    id: str
+    """Its id."""
+    tag: str
+    """Its tag."""
+    payload: builtins.bytes
+    """The question."""
+    max_response_bytes: int
+    """The largest answer that the asker takes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: Any) -> RequestReceivedEvent:
+        return RequestReceivedEvent(
+            id=core.id,
+            tag=core.tag,
+            payload=core.payload,
+            max_response_bytes=core.max_response_bytes,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class RestReceivedEvent(Event):
+    """A REST-like request that fits a route waits for `rest.respond`. It is not stored."""
+
+    request: RestRequest
+    """The request."""
+
+    @staticmethod
+    def _lift(core: Any) -> RestReceivedEvent:
+        return RestReceivedEvent(
+            request=RestRequest._lift(core.request),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ConnectionOpenedEvent(Event):
+    """A client has connected to this account."""
+
+    connection: ConnectionInfo
+    """The connection."""
+
+    @staticmethod
+    def _lift(core: Any) -> ConnectionOpenedEvent:
+        return ConnectionOpenedEvent(
+            connection=ConnectionInfo._lift(core.connection),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ConnectionReceivedEvent(Event):
+    """The other end of a connection has sent something. It is not stored."""
+
+    message: ConnectionMessage
+    """What it has sent."""
+
+    @staticmethod
+    def _lift(core: Any) -> ConnectionReceivedEvent:
+        return ConnectionReceivedEvent(
+            message=ConnectionMessage._lift(core.message),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ConnectionClosedEvent(Event):
+    """A connection has ended."""
+
+    id: str
+    """Its id."""
+    error: HushwireError | None
+    """Why, unless one of its ends has closed it."""
+
+    @staticmethod
+    def _lift(core: Any) -> ConnectionClosedEvent:
+        return ConnectionClosedEvent(
+            id=core.id,
+            error=None if core.error is None else HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class BackupUpdatedEvent(Event):
+    """An automatic backup, for the app to keep in the place of the last."""
+
+    backup: builtins.bytes
+    """What `client.restore` takes."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: Any) -> BackupUpdatedEvent:
+        return BackupUpdatedEvent(
+            backup=core.backup,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class ClientErrorEvent(Event):
+    """Work in the background has failed. The same fault is reported once a minute at most."""
+
+    source: str
+    """Where: `store`, `backup`, `contact`, `conversation`, `envelope` or `card`. More may be added."""
+    error: HushwireError
+    """The fault. If it is retryable, the client keeps trying."""
+
+    @staticmethod
+    def _lift(core: Any) -> ClientErrorEvent:
+        return ClientErrorEvent(
+            source=core.source,
+            error=HushwireError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class EventsLaggedEvent(Event):
     """The queue overflowed and its oldest events are gone. Catch up with the `list` methods."""
 
@@ -2536,6 +3473,13 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.FILE_COMPLETED: FileCompletedEvent._lift,
     _core.Event.FILE_FAILED: FileFailedEvent._lift,
     _core.Event.FILE_UPDATED: FileUpdatedEvent._lift,
+    _core.Event.REQUEST_RECEIVED: RequestReceivedEvent._lift,
+    _core.Event.REST_RECEIVED: RestReceivedEvent._lift,
+    _core.Event.CONNECTION_OPENED: ConnectionOpenedEvent._lift,
+    _core.Event.CONNECTION_RECEIVED: ConnectionReceivedEvent._lift,
+    _core.Event.CONNECTION_CLOSED: ConnectionClosedEvent._lift,
+    _core.Event.BACKUP_UPDATED: BackupUpdatedEvent._lift,
+    _core.Event.CLIENT_ERROR: ClientErrorEvent._lift,
     _core.Event.EVENTS_LAGGED: EventsLaggedEvent._lift,
     _core.Event.LOG: LogEvent._lift,
     _core.Event.OTHER: OtherEvent._lift,

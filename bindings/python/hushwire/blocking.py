@@ -11,10 +11,15 @@ from . import _calls, _core, _handles, _types, _values
 __all__ = [
     "Cipher",
     "Client",
+    "Connection",
     "Listener",
     "Relay",
     "library",
     "address",
+    "errors",
+    "relays",
+    "contacts",
+    "push",
     "channels",
     "crypto",
 ]
@@ -65,9 +70,11 @@ class Client(_handles.BlockingClient):
         super().__init__(core.number())
         self._core = core
         self.identity = ClientIdentity(core)
+        self.identities = ClientIdentities(core)
         self.profile = ClientProfile(core)
         self.settings = ClientSettings(core)
         self.network = ClientNetwork(core)
+        self.cover = ClientCover(core)
         self.contacts = ClientContacts(core)
         self.messages = ClientMessages(core)
         self.conversations = ClientConversations(core)
@@ -78,6 +85,12 @@ class Client(_handles.BlockingClient):
         self.rooms = ClientRooms(core)
         self.groups = ClientGroups(core)
         self.channels = ClientChannels(core)
+        self.requests = ClientRequests(core)
+        self.connections = ClientConnections(core)
+        self.rest = ClientRest(core)
+        self.directory = ClientDirectory(core)
+        self.push = ClientPush(core)
+        self.backup = ClientBackup(core)
 
     @staticmethod
     def create(
@@ -129,6 +142,37 @@ class Client(_handles.BlockingClient):
         _result = _calls.wait(lambda stop: _core.client_open(_params, stop))
         return Client(_result)
 
+    @staticmethod
+    def restore(
+        data_dir: os.PathLike[str] | str,
+        passphrase: str,
+        *,
+        backup: bytes | None = None,
+        path: os.PathLike[str] | str | None = None,
+        password: str | None = None,
+        key: bytes | None = None,
+    ) -> Client:
+        """Makes a store from a backup and opens it, with the network stopped. `backup.status` has the report. If it fails, there is no store. Stop the old device first: an account runs in one place at a time.
+
+        Args:
+            data_dir: A folder that holds no account. It is made if it is missing.
+            passphrase: The backup's passphrase.
+            backup: The backup.
+            path: A file with the backup. Over JSON, one of more than 3 MB must come this way.
+            password: What is to protect the store. Give this or `key`.
+            key: 32 random bytes from the platform's key store.
+        """
+        _params = _core.RestoreParams(
+            data_dir=_values.path("data_dir", data_dir),
+            passphrase=_values.text("passphrase", passphrase),
+            backup=None if backup is None else _values.binary("backup", backup),
+            path=None if path is None else _values.path("path", path),
+            password=None if password is None else _values.text("password", password),
+            key=None if key is None else _values.binary("key", key),
+        )
+        _result = _calls.wait(lambda stop: _core.client_restore(_params, stop))
+        return Client(_result)
+
     def change_password(
         self,
         *,
@@ -165,6 +209,13 @@ class Client(_handles.BlockingClient):
         """Takes the account back, and starts the network if it had been started. While another process has it open the answer is `busy`. What that process stored raises no events here, so catch up with the `list` methods."""
         _calls.wait(self._core.client_resume)
 
+    def tasks(
+        self,
+    ) -> _types.RunningTasks:
+        """What this client is doing in the background."""
+        _result = _calls.wait(self._core.client_tasks)
+        return _types.RunningTasks._lift(_result)
+
 
 class ClientIdentity:
     """The methods `identity.*`."""
@@ -178,6 +229,75 @@ class ClientIdentity:
         """This account's address and contact string."""
         _result = _calls.wait(self._core.identity_get)
         return _types.Identity._lift(_result)
+
+
+class ClientIdentities:
+    """The methods `identities.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def list(
+        self,
+    ) -> _types.Identities:
+        """The identities that are stored beside this account's own."""
+        _result = _calls.wait(self._core.identities_list)
+        return _types.Identities._lift(_result)
+
+    def delete(
+        self,
+        name: str,
+    ) -> None:
+        """Deletes a stored identity for good, with its contacts and messages. While it is open the answer is `busy`.
+
+        Args:
+            name: Its name.
+        """
+        _params = _core.IdentityParams(
+            name=_values.text("name", name),
+        )
+        _calls.wait(lambda stop: self._core.identities_delete(_params, stop))
+
+    def create(
+        self,
+        *,
+        name: str | None = None,
+        relays: Sequence[str] | None = None,
+        private_key: bytes | None = None,
+    ) -> Client:
+        """Makes a further identity and opens it: a client of its own, with its own mailbox, that starts with this one's proxy.
+
+        Args:
+            name: The name to store it under. Without one it is in memory only, and is gone for good when it is closed.
+            relays: Its relays, home first. The default is this account's.
+            private_key: As for `client.create`. Without it a new RSA-4096 key is made, which takes seconds.
+        """
+        _params = _core.CreateIdentityParams(
+            name=None if name is None else _values.text("name", name),
+            relays=None if relays is None else [_values.text("relays[…]", item) for item in _values.items("relays", relays)],
+            private_key=None if private_key is None else _values.binary("private_key", private_key),
+        )
+        _result = _calls.wait(lambda stop: self._core.identities_create(_params, stop))
+        return Client(_result)
+
+    def open(
+        self,
+        name: str,
+        *,
+        in_memory: bool = False,
+    ) -> Client:
+        """Opens a stored identity, with the network stopped. It is started, suspended and closed apart from this client.
+
+        Args:
+            name: Its name.
+            in_memory: Whether it starts with no contacts and messages, and keeps those that it gets in memory only.
+        """
+        _params = _core.OpenIdentityParams(
+            name=_values.text("name", name),
+            in_memory=_values.instance("in_memory", in_memory, bool),
+        )
+        _result = _calls.wait(lambda stop: self._core.identities_open(_params, stop))
+        return Client(_result)
 
 
 class ClientProfile:
@@ -231,6 +351,7 @@ class ClientSettings:
         read_receipts: bool | None = None,
         typing: bool | None = None,
         ixian_push_url: str | None = None,
+        proxy: str | None = None,
     ) -> _types.Settings:
         """Changes settings.
 
@@ -238,11 +359,13 @@ class ClientSettings:
             read_receipts: Whether `messages.markRead` tells the sender. It does at first.
             typing: Whether `messages.typing` tells the contact. It does at first.
             ixian_push_url: The base URL of Ixian's offline push service, or an empty text for none, as it is at first.
+            proxy: A SOCKS5 proxy for every link, as `socks5://[name:password@]host:port`, or an empty text for none, as it is at first. It resolves all names, and nothing goes round it when it is down. A change drops all links.
         """
         _params = _core.SettingsParams(
             read_receipts=None if read_receipts is None else _values.instance("read_receipts", read_receipts, bool),
             typing=None if typing is None else _values.instance("typing", typing, bool),
             ixian_push_url=None if ixian_push_url is None else _values.text("ixian_push_url", ixian_push_url),
+            proxy=None if proxy is None else _values.text("proxy", proxy),
         )
         _result = _calls.wait(lambda stop: self._core.settings_set(_params, stop))
         return _types.Settings._lift(_result)
@@ -329,6 +452,45 @@ class ClientNetwork:
         _calls.wait(lambda stop: self._core.network_configure(_params, stop))
 
 
+class ClientCover:
+    """The methods `cover.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def get(
+        self,
+    ) -> _types.Cover:
+        """Where cover traffic stands."""
+        _result = _calls.wait(self._core.cover_get)
+        return _types.Cover._lift(_result)
+
+    def set(
+        self,
+        *,
+        enabled: bool | None = None,
+        max_messages: int | None = None,
+        average_ms: int | None = None,
+        range_ms: int | None = None,
+    ) -> _types.Cover:
+        """Turns cover traffic on or off, or changes its pace. It is sent while the network runs.
+
+        Args:
+            enabled: It is off at first.
+            max_messages: From 1 to 100; 5 at first.
+            average_ms: From 100 to a day; 60,000 at first.
+            range_ms: At most the average; 1,000 at first, or the average if that is less.
+        """
+        _params = _core.CoverParams(
+            enabled=None if enabled is None else _values.instance("enabled", enabled, bool),
+            max_messages=None if max_messages is None else _values.integer("max_messages", max_messages, 32),
+            average_ms=None if average_ms is None else _values.integer("average_ms", average_ms, 64),
+            range_ms=None if range_ms is None else _values.integer("range_ms", range_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.cover_set(_params, stop))
+        return _types.Cover._lift(_result)
+
+
 class ClientContacts:
     """The methods `contacts.*`."""
 
@@ -338,14 +500,18 @@ class ClientContacts:
     def add(
         self,
         contact: str,
+        *,
+        facts: Sequence[_types.Fact] | None = None,
     ) -> _types.Contact:
         """Asks someone to be a contact, or asks again while there is no answer. If they have asked first, this accepts. A contact string with another relay moves a known contact there.
 
         Args:
             contact: A contact string, or the bare address of someone on this account's home relay or on an Ixian network that it is on.
+            facts: What the request is to say of this account. **The contact's relay can read them**, since no key has been agreed yet.
         """
         _params = _core.AddContactParams(
             contact=_values.text("contact", contact),
+            facts=None if facts is None else [_values.instance("facts[…]", item, _types.Fact)._lower() for item in _values.items("facts", facts)],
         )
         _result = _calls.wait(lambda stop: self._core.contacts_add(_params, stop))
         return _types.Contact._lift(_result)
@@ -2272,6 +2438,543 @@ class ClientChannels:
         return Cipher(_result)
 
 
+class ClientRequests:
+    """The methods `requests.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def send(
+        self,
+        contact: str,
+        tag: str,
+        payload: bytes,
+        *,
+        timeout_ms: int | None = None,
+        max_response_bytes: int | None = None,
+    ) -> _types.RequestAnswer:
+        """Asks a listener, anonymously and on a link of its own, and waits for the one answer. The two need not be contacts, and this account's network need not be started. A listener who is offline is waited for.
+
+        Args:
+            contact: The listener's contact string, or its bare address if it is on this account's home relay.
+            tag: What it listens for.
+            payload: The question, of up to 1 MiB.
+            timeout_ms: The longest wait: 30,000 by default.
+            max_response_bytes: The largest answer that is taken: 1 MiB by default and at most. The listener sees it.
+        """
+        _params = _core.SendRequestParams(
+            contact=_values.text("contact", contact),
+            tag=_values.text("tag", tag),
+            payload=_values.binary("payload", payload),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+            max_response_bytes=None if max_response_bytes is None else _values.integer("max_response_bytes", max_response_bytes, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.requests_send(_params, stop))
+        return _types.RequestAnswer._lift(_result)
+
+    def respond(
+        self,
+        id: str,
+        payload: bytes,
+    ) -> None:
+        """Answers a request, once. An answer that is over the asker's cap is `too_large`, and a smaller one can follow.
+
+        Args:
+            id: The id from `request.received`.
+            payload: The answer. It may be empty.
+        """
+        _params = _core.RespondParams(
+            id=_values.text("id", id),
+            payload=_values.binary("payload", payload),
+        )
+        _calls.wait(lambda stop: self._core.requests_respond(_params, stop))
+
+    def listen(
+        self,
+        tag: str,
+    ) -> Listener:
+        """Raises `request.received` for single-use requests with a tag. While anything is listened for, anyone who has this account's contact string can tell whether it is online.
+
+        Args:
+            tag: The name that askers give. It has one listener at a time.
+        """
+        _params = _core.ListenRequestsParams(
+            tag=_values.text("tag", tag),
+        )
+        _result = _calls.wait(lambda stop: self._core.requests_listen(_params, stop))
+        return Listener(_result)
+
+
+class ClientConnections:
+    """The methods `connections.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def send(
+        self,
+        id: str,
+        payload: bytes,
+        *,
+        type: int | None = None,
+    ) -> None:
+        """Sends a message, in order, and returns once the other end has it.
+
+        Args:
+            id: The connection's id.
+            payload: Up to 1 MiB.
+            type: The app's own number for its kind. The default is 0.
+        """
+        _params = _core.ConnectionSendParams(
+            id=_values.text("id", id),
+            payload=_values.binary("payload", payload),
+            type=None if type is None else _values.integer("type", type, 32),
+        )
+        _calls.wait(lambda stop: self._core.connections_send(_params, stop))
+
+    def close(
+        self,
+        id: str,
+    ) -> None:
+        """Closes a connection from either end, after what was sent. Both ends get `connection.closed`.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.ConnectionParams(
+            id=_values.text("id", id),
+        )
+        _calls.wait(lambda stop: self._core.connections_close(_params, stop))
+
+    def list(
+        self,
+    ) -> _types.Connections:
+        """The open connections."""
+        _result = _calls.wait(self._core.connections_list)
+        return _types.Connections._lift(_result)
+
+    def listen(
+        self,
+        *,
+        require_authentication: bool = False,
+        idle_ms: int | None = None,
+    ) -> Listener:
+        """Takes connections, each with `connection.opened`. Closing the listener leaves those that are open.
+
+        Args:
+            require_authentication: Whether anonymous ones are refused.
+            idle_ms: It is closed once nothing has passed for this long: 300,000 by default.
+        """
+        _params = _core.ListenConnectionsParams(
+            require_authentication=_values.instance("require_authentication", require_authentication, bool),
+            idle_ms=None if idle_ms is None else _values.integer("idle_ms", idle_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.connections_listen(_params, stop))
+        return Listener(_result)
+
+    def open(
+        self,
+        contact: str,
+        *,
+        authenticate: bool = False,
+        timeout_ms: int | None = None,
+        idle_ms: int | None = None,
+    ) -> Connection:
+        """Connects to an account that listens, on a link of its own. It leaves nothing in either contact list.
+
+        Args:
+            contact: The server's contact string, or its bare address if it is on this account's home relay.
+            authenticate: Whether to prove this account's address to the server. The relay does not learn it either way.
+            timeout_ms: The longest wait: 30,000 by default.
+            idle_ms: It is closed once nothing has passed for this long: 300,000 by default.
+        """
+        _params = _core.OpenConnectionParams(
+            contact=_values.text("contact", contact),
+            authenticate=_values.instance("authenticate", authenticate, bool),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+            idle_ms=None if idle_ms is None else _values.integer("idle_ms", idle_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.connections_open(_params, stop))
+        return Connection(_result)
+
+
+class ClientRest:
+    """The methods `rest.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def request(
+        self,
+        method: _types.RestMethod,
+        uri: str,
+        *,
+        contact: str | None = None,
+        connection: str | None = None,
+        headers: Sequence[_types.RestHeader] | None = None,
+        content: bytes | None = None,
+        timeout_ms: int | None = None,
+        max_response_bytes: int | None = None,
+    ) -> _types.RestResponse:
+        """Sends a REST-like request and waits for the response. An unknown route is the error `not_found`; the service's own errors come in the response.
+
+        Args:
+            method: Its method.
+            uri: Its URI, such as `/notes?limit=5`.
+            contact: For a single-use request: the service's contact string, or its bare address on this account's home relay.
+            connection: The id of a connection to send it over.
+            headers: Its headers.
+            content: Its content, of up to 1 MiB.
+            timeout_ms: The longest wait: 30,000 by default.
+            max_response_bytes: The largest content that is taken in the response: 1 MiB by default and at most.
+        """
+        _params = _core.RestRequestParams(
+            method=_core.RestMethod[_values.member("method", method, _types.RestMethod)],
+            uri=_values.text("uri", uri),
+            contact=None if contact is None else _values.text("contact", contact),
+            connection=None if connection is None else _values.text("connection", connection),
+            headers=None if headers is None else [_values.instance("headers[…]", item, _types.RestHeader)._lower() for item in _values.items("headers", headers)],
+            content=None if content is None else _values.binary("content", content),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+            max_response_bytes=None if max_response_bytes is None else _values.integer("max_response_bytes", max_response_bytes, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.rest_request(_params, stop))
+        return _types.RestResponse._lift(_result)
+
+    def respond(
+        self,
+        id: str,
+        *,
+        content: bytes | None = None,
+        headers: Sequence[_types.RestHeader] | None = None,
+        error: str | None = None,
+    ) -> None:
+        """Answers a REST-like request, once.
+
+        Args:
+            id: The request's id.
+            content: Its content.
+            headers: Its headers.
+            error: Why the service did not do it.
+        """
+        _params = _core.RestRespondParams(
+            id=_values.text("id", id),
+            content=None if content is None else _values.binary("content", content),
+            headers=None if headers is None else [_values.instance("headers[…]", item, _types.RestHeader)._lower() for item in _values.items("headers", headers)],
+            error=None if error is None else _values.text("error", error),
+        )
+        _calls.wait(lambda stop: self._core.rest_respond(_params, stop))
+
+    def route(
+        self,
+        method: _types.RestMethod,
+        uri: str,
+    ) -> Listener:
+        """Raises `rest.received` for one method and URI, over single-use requests and over connections, but for those that this account has opened anonymously.
+
+        Args:
+            method: Its method.
+            uri: A request's URI must be the same, up to any `?`.
+        """
+        _params = _core.RouteParams(
+            method=_core.RestMethod[_values.member("method", method, _types.RestMethod)],
+            uri=_values.text("uri", uri),
+        )
+        _result = _calls.wait(lambda stop: self._core.rest_route(_params, stop))
+        return Listener(_result)
+
+
+class ClientDirectory:
+    """The methods `directory.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def register(
+        self,
+        username: str,
+        *,
+        relay: str | None = None,
+        timeout_ms: int | None = None,
+    ) -> _types.Registration:
+        """Takes a username in a relay's directory. One that is taken is `already_exists`, and taking one's own is harmless.
+
+        Args:
+            username: 4 to 32 ASCII letters, digits or `_-+@.#`, with a letter or a digit at both ends.
+            relay: The relay whose directory to ask. The default is the one where this account is registered, or else home.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.RegisterParams(
+            username=_values.text("username", username),
+            relay=None if relay is None else _values.text("relay", relay),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_register(_params, stop))
+        return _types.Registration._lift(_result)
+
+    def get(
+        self,
+    ) -> _types.Registration:
+        """This account's username and confirmed facts."""
+        _result = _calls.wait(self._core.directory_get)
+        return _types.Registration._lift(_result)
+
+    def add_fact(
+        self,
+        fact: _types.Fact,
+        *,
+        timeout_ms: int | None = None,
+    ) -> _types.Confirmation:
+        """Has a code sent to an email address or a phone number.
+
+        Args:
+            fact: The fact.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.FactParams(
+            fact=_values.instance("fact", fact, _types.Fact)._lower(),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_add_fact(_params, stop))
+        return _types.Confirmation._lift(_result)
+
+    def confirm_fact(
+        self,
+        id: str,
+        code: str,
+        *,
+        timeout_ms: int | None = None,
+    ) -> _types.Registration:
+        """Gives the code, and so makes the fact findable. A wrong one is `wrong_password`, and there are five tries.
+
+        Args:
+            id: The id from `directory.addFact`.
+            code: The code.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.ConfirmFactParams(
+            id=_values.text("id", id),
+            code=_values.text("code", code),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_confirm_fact(_params, stop))
+        return _types.Registration._lift(_result)
+
+    def remove_fact(
+        self,
+        fact: _types.Fact,
+        *,
+        timeout_ms: int | None = None,
+    ) -> _types.Registration:
+        """Removes an email address or a phone number. Removing one that this account does not have is harmless.
+
+        Args:
+            fact: The fact.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.FactParams(
+            fact=_values.instance("fact", fact, _types.Fact)._lower(),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_remove_fact(_params, stop))
+        return _types.Registration._lift(_result)
+
+    def delete(
+        self,
+        username: str,
+        *,
+        relay: str | None = None,
+        timeout_ms: int | None = None,
+    ) -> None:
+        """Takes this account out of the directory with all its facts. Its username is free again.
+
+        Args:
+            username: Its own username, to be sure.
+            relay: The relay whose directory to ask. The default is the one where this account is registered, or else home.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.DeleteRegistrationParams(
+            username=_values.text("username", username),
+            relay=None if relay is None else _values.text("relay", relay),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _calls.wait(lambda stop: self._core.directory_delete(_params, stop))
+
+    def look_up(
+        self,
+        addresses: Sequence[str],
+        *,
+        relay: str | None = None,
+        timeout_ms: int | None = None,
+    ) -> _types.DirectoryEntries:
+        """The usernames and contact strings of addresses. The directory is not told who asks.
+
+        Args:
+            addresses: Up to 100 addresses or contact strings.
+            relay: The relay whose directory to ask. The default is the one where this account is registered, or else home.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.LookUpParams(
+            addresses=[_values.text("addresses[…]", item) for item in _values.items("addresses", addresses)],
+            relay=None if relay is None else _values.text("relay", relay),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_look_up(_params, stop))
+        return _types.DirectoryEntries._lift(_result)
+
+    def search(
+        self,
+        facts: Sequence[_types.Fact],
+        *,
+        relay: str | None = None,
+        timeout_ms: int | None = None,
+    ) -> _types.DirectoryEntries:
+        """The accounts that have any of some facts. The directory is not told who asks.
+
+        Args:
+            facts: Up to 10 usernames, email addresses or phone numbers. Each must match as a whole.
+            relay: The relay whose directory to ask. The default is the one where this account is registered, or else home.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.SearchParams(
+            facts=[_values.instance("facts[…]", item, _types.Fact)._lower() for item in _values.items("facts", facts)],
+            relay=None if relay is None else _values.text("relay", relay),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: self._core.directory_search(_params, stop))
+        return _types.DirectoryEntries._lift(_result)
+
+
+class ClientPush:
+    """The methods `push.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def register(
+        self,
+        *,
+        token: str | None = None,
+        conversation: str | None = None,
+    ) -> None:
+        """Gives the relay a push token, in the place of any earlier one, and returns once it has it.
+
+        Args:
+            token: Any text that the operator's webhook knows how to reach the phone by. For a conversation it can be left out, and is then the one that the mailbox has now.
+            conversation: A group or a channel that this account is in. Without it, the mailbox: contacts' messages and requests.
+        """
+        _params = _core.RegisterPushParams(
+            token=None if token is None else _values.text("token", token),
+            conversation=None if conversation is None else _values.text("conversation", conversation),
+        )
+        _calls.wait(lambda stop: self._core.push_register(_params, stop))
+
+    def withdraw(
+        self,
+        *,
+        conversation: str | None = None,
+    ) -> None:
+        """Takes one token back, and returns once the relay has dropped it. Leaving a conversation does this by itself.
+
+        Args:
+            conversation: A group or a channel. Without it, the mailbox.
+        """
+        _params = _core.WithdrawPushParams(
+            conversation=None if conversation is None else _values.text("conversation", conversation),
+        )
+        _calls.wait(lambda stop: self._core.push_withdraw(_params, stop))
+
+    def list(
+        self,
+    ) -> _types.PushRegistrations:
+        """The tokens that relays have."""
+        _result = _calls.wait(self._core.push_list)
+        return _types.PushRegistrations._lift(_result)
+
+
+class ClientBackup:
+    """The methods `backup.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    def export(
+        self,
+        *,
+        passphrase: str | None = None,
+        history: bool = False,
+        path: os.PathLike[str] | str | None = None,
+    ) -> _types.Backup:
+        """Makes a backup.
+
+        Args:
+            passphrase: What protects it. It can be left out while automatic backups run, and is then theirs.
+            history: Whether it holds the messages too, but for those that disappear. The bytes of files are never in it.
+            path: A file to write it to, in constant memory. One that is there is replaced only by a whole backup.
+        """
+        _params = _core.ExportBackupParams(
+            passphrase=None if passphrase is None else _values.text("passphrase", passphrase),
+            history=_values.instance("history", history, bool),
+            path=None if path is None else _values.path("path", path),
+        )
+        _result = _calls.wait(lambda stop: self._core.backup_export(_params, stop))
+        return _types.Backup._lift(_result)
+
+    def start(
+        self,
+        passphrase: str,
+    ) -> _types.BackupStatus:
+        """Starts automatic backups, or changes their passphrase. `backup.updated` comes now, each time the account is opened, and whenever what a backup holds has changed. They hold no history.
+
+        Args:
+            passphrase: The passphrase. Only a key from it is stored.
+        """
+        _params = _core.StartBackupParams(
+            passphrase=_values.text("passphrase", passphrase),
+        )
+        _result = _calls.wait(lambda stop: self._core.backup_start(_params, stop))
+        return _types.BackupStatus._lift(_result)
+
+    def stop(
+        self,
+    ) -> _types.BackupStatus:
+        """Stops automatic backups, and erases their key."""
+        _result = _calls.wait(self._core.backup_stop)
+        return _types.BackupStatus._lift(_result)
+
+    def set_json(
+        self,
+        *,
+        json: str | None = None,
+    ) -> None:
+        """Sets the app's own part of every backup.
+
+        Args:
+            json: Any JSON text of up to 1 MiB, or null for none.
+        """
+        _params = _core.BackupJsonParams(
+            json=None if json is None else _values.text("json", json),
+        )
+        _calls.wait(lambda stop: self._core.backup_set_json(_params, stop))
+
+    def status(
+        self,
+    ) -> _types.BackupStatus:
+        """Whether automatic backups run, the app's JSON, and the report of a restore."""
+        _result = _calls.wait(self._core.backup_status)
+        return _types.BackupStatus._lift(_result)
+
+
+class Connection(_handles.BlockingHandle):
+    """A connection that its client has opened. It closes when the last reference goes."""
+
+    def __init__(self, core: _core.Connection) -> None:
+        super().__init__(core.number())
+        self._core = core
+        self.id: str = core.id()
+        """What `connections.*`, `rest.request` and the events know it by."""
+
+
 class Listener(_handles.BlockingHandle):
     """While it is open, its client raises the events that it was made for. It lasts until it or the client is closed, with or without a reference."""
 
@@ -2310,6 +3013,10 @@ class Relay(_handles.BlockingHandle):
         topic_bytes: int | None = None,
         file_bytes: int | None = None,
         file_quota_bytes: int | None = None,
+        code_webhook: str | None = None,
+        push_webhook: str | None = None,
+        webhook_secret: str | None = None,
+        searches_per_minute: int | None = None,
     ) -> Relay:
         """Starts a relay in this process.
 
@@ -2330,6 +3037,10 @@ class Relay(_handles.BlockingHandle):
             topic_bytes: The same in bytes.
             file_bytes: The largest file.
             file_quota_bytes: The files of one account, or of one account in one group or channel.
+            code_webhook: The URL that the directory posts confirmation codes to. Without it the directory holds only usernames.
+            push_webhook: The URL that pushes are posted to. Without it the relay takes no push tokens.
+            webhook_secret: What both webhooks are given as a bearer token.
+            searches_per_minute: The facts that one IP address can search for in a minute, and the usernames that it can register in an hour.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -2348,6 +3059,10 @@ class Relay(_handles.BlockingHandle):
             topic_bytes=None if topic_bytes is None else _values.integer("topic_bytes", topic_bytes, 64),
             file_bytes=None if file_bytes is None else _values.integer("file_bytes", file_bytes, 64),
             file_quota_bytes=None if file_quota_bytes is None else _values.integer("file_quota_bytes", file_quota_bytes, 64),
+            code_webhook=None if code_webhook is None else _values.text("code_webhook", code_webhook),
+            push_webhook=None if push_webhook is None else _values.text("push_webhook", push_webhook),
+            webhook_secret=None if webhook_secret is None else _values.text("webhook_secret", webhook_secret),
+            searches_per_minute=None if searches_per_minute is None else _values.integer("searches_per_minute", searches_per_minute, 64),
         )
         _result = _calls.wait(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)
@@ -2364,11 +3079,51 @@ class Library(_handles.BlockingLibrary):
         return _types.Version._lift(_result)
 
     @staticmethod
+    def build(
+    ) -> _types.BuildInfo:
+        """Its commit, platform, features and dependencies."""
+        _result = _calls.wait(_core.library_build)
+        return _types.BuildInfo._lift(_result)
+
+    @staticmethod
     def limits(
     ) -> _types.Limits:
         """The limits of this build."""
         _result = _calls.wait(_core.library_limits)
         return _types.Limits._lift(_result)
+
+    @staticmethod
+    def defaults(
+    ) -> _types.Defaults:
+        """What is used where a parameter is left out."""
+        _result = _calls.wait(_core.library_defaults)
+        return _types.Defaults._lift(_result)
+
+    @staticmethod
+    def clock(
+    ) -> _types.LibraryClock:
+        """The time as the library has it."""
+        _result = _calls.wait(_core.library_clock)
+        return _types.LibraryClock._lift(_result)
+
+    @staticmethod
+    def set_clock(
+        *,
+        now_ms: int | None = None,
+        offset_ms: int | None = None,
+    ) -> _types.LibraryClock:
+        """Corrects the clock of every client and relay in this process, best before any is opened. From then on it runs with the system's. Certificates are still judged by the system's own.
+
+        Args:
+            now_ms: The time now, by the app's own source. The default is the system's.
+            offset_ms: What to add to that.
+        """
+        _params = _core.SetClockParams(
+            now_ms=None if now_ms is None else _values.integer("now_ms", now_ms, 64),
+            offset_ms=None if offset_ms is None else _values.integer("offset_ms", offset_ms, 64, signed=True),
+        )
+        _result = _calls.wait(lambda stop: _core.library_set_clock(_params, stop))
+        return _types.LibraryClock._lift(_result)
 
     @staticmethod
     def schema(
@@ -2470,6 +3225,176 @@ class LibraryAddress:
         return _types.AddressInfo._lift(_result)
 
 
+class LibraryErrors:
+    """The methods `errors.*`."""
+
+    @staticmethod
+    def describe(
+        code: _types.ErrorCode,
+        *,
+        detail: str | None = None,
+        retryable: bool | None = None,
+    ) -> _types.ErrorDescription:
+        """A text for an error that is fit to show to a user.
+
+        Args:
+            code: Its code.
+            detail: Its detail.
+            retryable: It makes no difference. It is here so that an error can be passed whole.
+        """
+        _params = _core.DescribeErrorParams(
+            code=_core.ErrorCode[_values.member("code", code, _types.ErrorCode)],
+            detail=None if detail is None else _values.text("detail", detail),
+            retryable=None if retryable is None else _values.instance("retryable", retryable, bool),
+        )
+        _result = _calls.wait(lambda stop: _core.errors_describe(_params, stop))
+        return _types.ErrorDescription._lift(_result)
+
+    @staticmethod
+    def set_texts(
+        texts: Sequence[_types.ErrorText],
+        *,
+        replace: bool = False,
+    ) -> None:
+        """Gives `errors.describe` the app's own texts.
+
+        Args:
+            texts: Each takes the place of an earlier one for the same errors.
+            replace: Whether all earlier ones go, as on a change of language.
+        """
+        _params = _core.ErrorTextsParams(
+            texts=[_values.instance("texts[…]", item, _types.ErrorText)._lower() for item in _values.items("texts", texts)],
+            replace=_values.instance("replace", replace, bool),
+        )
+        _calls.wait(lambda stop: _core.errors_set_texts(_params, stop))
+
+
+class LibraryRelays:
+    """The methods `relays.*`."""
+
+    @staticmethod
+    def sign_list(
+        private_key: bytes,
+        relays: Sequence[str],
+        *,
+        directory: str | None = None,
+        expires_at: int | None = None,
+    ) -> _types.SignedRelayList:
+        """Signs a list of relays.
+
+        Args:
+            private_key: The 32 secret bytes that sign it, such as `crypto.generateSecret` gives.
+            relays: Their URLs.
+            directory: The relay whose directory the app is to use.
+            expires_at: From when on it is refused.
+        """
+        _params = _core.SignRelayListParams(
+            private_key=_values.binary("private_key", private_key),
+            relays=[_values.text("relays[…]", item) for item in _values.items("relays", relays)],
+            directory=None if directory is None else _values.text("directory", directory),
+            expires_at=None if expires_at is None else _values.integer("expires_at", expires_at, 64),
+        )
+        _result = _calls.wait(lambda stop: _core.relays_sign_list(_params, stop))
+        return _types.SignedRelayList._lift(_result)
+
+    @staticmethod
+    def read_list(
+        public_key: bytes,
+        *,
+        url: str | None = None,
+        text: str | None = None,
+        not_before: int | None = None,
+        proxy: str | None = None,
+        timeout_ms: int | None = None,
+    ) -> _types.RelayList:
+        """Fetches or takes a list of relays, and checks it against a pinned key. A forged or expired one is `not_allowed`.
+
+        Args:
+            public_key: The key that must have signed it.
+            url: Where to fetch it, by HTTPS or HTTP. Redirections are not followed.
+            text: The list itself.
+            not_before: The `issuedAt` of the last list that the app has taken. An older one is refused.
+            proxy: A SOCKS5 proxy to fetch it through, as in `settings.set`.
+            timeout_ms: The longest wait: 30,000 by default.
+        """
+        _params = _core.ReadRelayListParams(
+            public_key=_values.binary("public_key", public_key),
+            url=None if url is None else _values.text("url", url),
+            text=None if text is None else _values.text("text", text),
+            not_before=None if not_before is None else _values.integer("not_before", not_before, 64),
+            proxy=None if proxy is None else _values.text("proxy", proxy),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: _core.relays_read_list(_params, stop))
+        return _types.RelayList._lift(_result)
+
+
+class LibraryContacts:
+    """The methods `contacts.*`."""
+
+    @staticmethod
+    def inspect(
+        contact: str,
+    ) -> _types.ContactCard:
+        """Reads a contact string, with its facts.
+
+        Args:
+            contact: A contact string or an address.
+        """
+        _params = _core.InspectContactParams(
+            contact=_values.text("contact", contact),
+        )
+        _result = _calls.wait(lambda stop: _core.contacts_inspect(_params, stop))
+        return _types.ContactCard._lift(_result)
+
+    @staticmethod
+    def with_facts(
+        contact: str,
+        facts: Sequence[_types.Fact],
+    ) -> _types.ContactCard:
+        """Puts facts on a contact string.
+
+        Args:
+            contact: A contact string or an address.
+            facts: They take the place of any that it has.
+        """
+        _params = _core.WithFactsParams(
+            contact=_values.text("contact", contact),
+            facts=[_values.instance("facts[…]", item, _types.Fact)._lower() for item in _values.items("facts", facts)],
+        )
+        _result = _calls.wait(lambda stop: _core.contacts_with_facts(_params, stop))
+        return _types.ContactCard._lift(_result)
+
+
+class LibraryPush:
+    """The methods `push.*`."""
+
+    @staticmethod
+    def inspect(
+        data_dir: os.PathLike[str] | str,
+        key: bytes,
+        push: str,
+        *,
+        timeout_ms: int | None = None,
+    ) -> _types.PushNotice:
+        """For a notification extension: says whether a push is for an account, and what to show. It reads the store beside a running app, changes nothing there, and leaves the message at the relay.
+
+        Args:
+            data_dir: The account's folder.
+            key: Its raw key. A password would take more memory than an extension has.
+            push: The `push` that the relay gave to the webhook.
+            timeout_ms: The longest wait for the relay: 20,000 by default.
+        """
+        _params = _core.InspectPushParams(
+            data_dir=_values.path("data_dir", data_dir),
+            key=_values.binary("key", key),
+            push=_values.text("push", push),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+        )
+        _result = _calls.wait(lambda stop: _core.push_inspect(_params, stop))
+        return _types.PushNotice._lift(_result)
+
+
 class LibraryChannels:
     """The methods `channels.*`."""
 
@@ -2510,6 +3435,22 @@ class LibraryChannels:
 
 class LibraryCrypto:
     """The methods `crypto.*`."""
+
+    @staticmethod
+    def generate_secret(
+        *,
+        length: int | None = None,
+    ) -> _types.Output:
+        """Random bytes from the system, as for a store's key.
+
+        Args:
+            length: In bytes, from 32 to 1 MiB. The default is 32.
+        """
+        _params = _core.GenerateSecretParams(
+            length=None if length is None else _values.integer("length", length, 32),
+        )
+        _result = _calls.wait(lambda stop: _core.crypto_generate_secret(_params, stop))
+        return _types.Output._lift(_result)
 
     @staticmethod
     def generate_keys(
@@ -3031,5 +3972,9 @@ class LibraryCrypto:
 
 library = Library()
 address = LibraryAddress()
+errors = LibraryErrors()
+relays = LibraryRelays()
+contacts = LibraryContacts()
+push = LibraryPush()
 channels = LibraryChannels()
 crypto = LibraryCrypto()

@@ -25,7 +25,7 @@ pub async fn run() -> Outcome {
     say(format_args!("  Ann is {}\n  Ben is {}\n", ann_id.address, ben_id.address))?;
     tokio::try_join!(ann.network_start(), ben.network_start())?;
 
-    ann.contacts_add(AddContactParams { contact: ben_id.contact }).await?;
+    ann.contacts_add(AddContactParams { contact: ben_id.contact, ..Default::default() }).await?;
     let address =
         until(&ben, |event| if let Event::ContactRequested { address } = event { Some(address) } else { None }).await?;
     ben.contacts_accept(ContactParams { address }).await?;

@@ -57,6 +57,15 @@ pub struct Arguments {
     /// The IPv4 address that they dial [default: the address listened on]
     #[arg(long, value_name = "IP", requires = "ixian_listen")]
     ixian_host: Option<String>,
+    /// The URL that the directory posts confirmation codes to; HUSHWIRE_WEBHOOK_SECRET is sent as a bearer token
+    #[arg(long, value_name = "URL")]
+    code_webhook: Option<String>,
+    /// The URL that pushes are posted to, with the same token
+    #[arg(long, value_name = "URL")]
+    push_webhook: Option<String>,
+    /// The facts that one IP address can search for in a minute [default: 60]
+    #[arg(long, value_name = "COUNT", value_parser = positive())]
+    searches_per_minute: Option<u64>,
     /// How much to log on standard error
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: Verbosity,
@@ -107,6 +116,11 @@ pub async fn run(arguments: Arguments) -> Outcome {
         topic_bytes: arguments.topic_bytes,
         file_bytes: arguments.file_bytes,
         file_quota_bytes: arguments.file_quota_bytes,
+        code_webhook: arguments.code_webhook,
+        push_webhook: arguments.push_webhook,
+        // A flag would show it to every user of the machine.
+        webhook_secret: std::env::var_os("HUSHWIRE_WEBHOOK_SECRET").map(|secret| secret.to_string_lossy().into()),
+        searches_per_minute: arguments.searches_per_minute,
     })
     .await?;
     say(relay.url())?;

@@ -3,6 +3,7 @@
 pub(crate) mod admin;
 pub(crate) mod cipher;
 pub(crate) mod identities;
+pub(super) mod kept;
 pub(crate) mod ops;
 pub(super) mod rules;
 pub(super) mod rulings;

@@ -19,6 +19,7 @@ use crate::{
     },
     crypto::{device::DeviceKey, xx::admin::AdminKey},
     error::{Error, Result},
+    store::Store,
     wire::{
         link::{topic::Page, url::RelayUrl},
         saying::{Act, Saying},
@@ -80,6 +81,10 @@ fn voice_of(identity: Option<&IdentityKey>, nickname: Option<String>) -> Voice {
         Some(key) => Voice { sender: base64(key), nickname, is_admin: false },
         None => Voice { sender: ADMIN.0.into(), nickname: Some(ADMIN.1.into()), is_admin: true },
     }
+}
+
+pub(in crate::client) fn name(store: &Store, topic: &Topic) -> Result<String> {
+    Ok(topics::state::<Record>(store, topic)?.definition.name)
 }
 
 pub(in crate::client) fn voice(account: &Account, topic: &Topic, role: Role<'_>) -> Result<Voice> {
@@ -162,7 +167,7 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
             continue;
         };
         let is_own = identity.map_or(to_admin, |key| own.contains(&key));
-        let is_muted = identity.is_some_and(|key| rulings::is_muted(&record, &key, entry.stored_at));
+        let is_muted = identity.is_some_and(|key| rulings::drops(&record, &key, entry));
         let is_heard = !is_muted && signed_at.abs_diff(entry.stored_at) <= SIGNING_SKEW_MS;
         let was_posted = is_own && shared::settle(account, topic, &id, is_heard.then_some(position))?.is_some();
 
@@ -172,7 +177,7 @@ pub(in crate::client) fn take(account: &mut Account, topic: &mut Topic, page: &P
             _ if !is_heard => {}
             Act::Pin { .. } | Act::Mute { .. } => {
                 if topics::first_sight(&account.store, topic, &id)? {
-                    rulings::apply(account, topic, &mut record, &saying, entry.stored_at)?;
+                    rulings::apply(account, topic, &mut record, &saying, entry)?;
                     is_changed = true;
                 }
             }

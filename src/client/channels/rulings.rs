@@ -17,6 +17,7 @@ use crate::{
     limits::{LIFETIME_MS, MUTES, PINS},
     record::MAX_JSON_INTEGER,
     wire::{
+        link::topic::Entry,
         peer::Id,
         saying::{Act, Saying},
         xx::identity::IdentityKey,
@@ -40,7 +41,7 @@ impl Standing {
         )
     }
 
-    fn next_end(&self) -> Option<u64> {
+    pub fn next_end(&self) -> Option<u64> {
         self.0.iter().map(|pin| pin.1).chain(self.1.iter().map(|mute| mute.1)).flatten().min()
     }
 }
@@ -53,12 +54,18 @@ pub(super) fn is_muted(record: &Record, identity: &IdentityKey, at: u64) -> bool
     record.mutes.get(&StoredIdentity::new(*identity)).is_some_and(|mute| lasts(mute.until, at))
 }
 
+/// A restored account knows its mutes before it reads the log again, and they do not reach back.
+pub(super) fn drops(record: &Record, identity: &IdentityKey, entry: &Entry) -> bool {
+    let mute = record.mutes.get(&StoredIdentity::new(*identity));
+    mute.is_some_and(|mute| mute.since < entry.number && lasts(mute.until, entry.stored_at))
+}
+
 pub(super) fn apply(
     account: &mut Account,
     topic: &Topic,
     record: &mut Record,
     saying: &Saying,
-    stored_at: u64,
+    &Entry { number, stored_at, .. }: &Entry,
 ) -> Result<()> {
     let until =
         saying.lifetime_ms.map(|lease| saying.sent_at.saturating_add(lease.min(LIFETIME_MS)).min(MAX_JSON_INTEGER));
@@ -71,9 +78,11 @@ pub(super) fn apply(
         }
         // One that is over by now still counts for the part of the log that it covers.
         Act::Mute { identity, undo } => {
+            let running = record.mutes.get(&identity).filter(|mute| lasts(mute.until, stored_at));
+            let since = running.map_or(number, |mute| mute.since.min(number));
             record.mutes.retain(|muted, mute| *muted != identity && lasts(mute.until, stored_at));
             if !undo && record.mutes.len() < MUTES {
-                record.mutes.insert(identity, Mute { until, posted_at: stored_at });
+                record.mutes.insert(identity, Mute { until, posted_at: stored_at, since });
             }
         }
         _ => {}

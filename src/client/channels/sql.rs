@@ -1,6 +1,6 @@
 //! What is stored of channels: a record beside each topic, admin keys, and identities.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteArray;
@@ -9,7 +9,7 @@ use crate::{
     crypto::seal::Key,
     error::Result,
     record::Bytes,
-    store::Store,
+    store::{SettingName, Store, name_of},
     wire::{
         peer::Id,
         xx::{channel::Definition, identity::IdentityKey},
@@ -17,6 +17,8 @@ use crate::{
 };
 
 const ADMIN_KEY: &[u8] = b"channel admin key";
+/// The channels that have one.
+const ADMIN_KEYS: &[&[u8]] = &[b"channel admin keys"];
 const SEED: &[u8] = b"channel identity";
 const IDENTITIES: &[&[u8]] = &[b"channel identities"];
 const DEFAULT_IDENTITY: &[&[u8]] = &[b"default channel identity"];
@@ -42,6 +44,8 @@ pub(super) struct Mute {
     pub until: Option<u64>,
     /// When it last went into the log, by the relay's clock.
     pub posted_at: u64,
+    /// The number of the entry that began it.
+    pub since: u64,
 }
 
 impl Record {
@@ -57,7 +61,18 @@ pub(super) fn admin_key(store: &Store, channel: &str) -> Result<Option<Bytes>> {
 }
 
 pub(super) fn put_admin_key(store: &Store, channel: &str, pem: &Bytes) -> Result<()> {
+    let mut channels: BTreeSet<String> = store.setting(ADMIN_KEYS)?.unwrap_or_default();
+    channels.insert(channel.into());
+    store.put_setting(ADMIN_KEYS, &channels)?;
     store.put_setting(&[ADMIN_KEY, channel.as_bytes()], pem)
+}
+
+/// The settings with the admin keys and the identities.
+pub(in crate::client) fn kept_names(store: &Store) -> Result<Vec<SettingName>> {
+    let channels: Vec<String> = store.setting(ADMIN_KEYS)?.unwrap_or_default();
+    let admin_keys = channels.iter().map(|channel| name_of(&[ADMIN_KEY, channel.as_bytes()]));
+    let seeds = identities(store)?.into_iter().map(|identity| name_of(&[SEED, &identity[..]]));
+    Ok([ADMIN_KEYS, IDENTITIES, DEFAULT_IDENTITY].into_iter().map(name_of).chain(admin_keys).chain(seeds).collect())
 }
 
 pub(super) fn identities(store: &Store) -> Result<Vec<StoredIdentity>> {

@@ -5,7 +5,10 @@ pub(super) mod rules;
 #[cfg(test)]
 mod tests;
 
-use crate::record::{choice, params, record};
+use crate::{
+    record::{choice, params, record},
+    wire::fact::Fact,
+};
 
 choice! {
     /// How far a contact has come.
@@ -43,6 +46,8 @@ record! {
         avatar_id: Option<String>,
         /// The conversation's timer, which either side can set.
         disappear_after_ms: Option<u64>,
+        /// The facts on its request, or on the contact string that it was added by. Nothing makes them true.
+        facts: Vec<Fact>,
     }
 }
 
@@ -67,6 +72,8 @@ params! {
     pub struct AddContactParams {
         /// A contact string, or the bare address of someone on this account's home relay or on an Ixian network that it is on.
         contact: String,
+        /// What the request is to say of this account. **The contact's relay can read them**, since no key has been agreed yet.
+        facts: Option<Vec<Fact>> = None,
     }
 }
 
@@ -93,5 +100,37 @@ params! {
     pub struct ListContactsParams {
         /// Only those in this state. Without it, all but the blocked ones.
         state: Option<ContactState> = None,
+    }
+}
+
+params! {
+    /// A contact string to read.
+    pub struct InspectContactParams {
+        /// A contact string or an address.
+        contact: String,
+    }
+}
+
+params! {
+    /// A contact string, and the facts that it is to have.
+    pub struct WithFactsParams {
+        /// A contact string or an address.
+        contact: String,
+        /// They take the place of any that it has.
+        facts: Vec<Fact>,
+    }
+}
+
+record! {
+    /// What a contact string says.
+    pub struct ContactCard {
+        /// The string, written canonically.
+        contact: String,
+        /// Its address.
+        address: String,
+        /// Its home relay. Null for a bare address.
+        relay: Option<String>,
+        /// Its facts. Anyone can write any there.
+        facts: Vec<Fact>,
     }
 }

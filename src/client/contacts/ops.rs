@@ -1,8 +1,8 @@
 //! `contacts.*`.
 
 use super::{
-    AddContactParams, Contact, ContactParams, ContactState, Contacts, ListContactsParams, RemoveContactParams,
-    SafetyNumber,
+    AddContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts, InspectContactParams,
+    ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
     rules::{self, state, view},
 };
 use crate::{
@@ -12,7 +12,10 @@ use crate::{
     },
     crypto::address::Address,
     error::{Error, Result},
-    wire::link::url::{RelayUrl, parse_contact},
+    wire::{
+        fact::{Fact, check_all, contact_with, read_fragment},
+        link::url::{RelayUrl, parse_contact, split_facts},
+    },
 };
 
 const ROOM: &str = "that address is a room, not a contact; use `rooms.*`";
@@ -38,11 +41,12 @@ fn approve(account: &mut Account, address: &Address) -> Result<Contact> {
 
 pub(crate) fn add(account: &mut Account, params: AddContactParams) -> Result<Contact> {
     let (address, relay) = parse_other(account, &params.contact, "contact")?;
+    let own_facts = params.facts.map(|facts| check_all(&facts, Fact::checked)).transpose()?;
     let Some(peer) = account.find_peer(&address)? else {
-        let searching = relay.is_none();
+        let (searching, facts) = (relay.is_none(), read_fragment(split_facts(&params.contact).1));
         account.add_peer(address, relay.unwrap_or_else(|| account.keys.home().clone()), Standing::Approved)?;
         return account.change_peer(&address, |peer, cx| {
-            peer.searching = searching;
+            (peer.searching, peer.details.facts, peer.own_facts) = (searching, facts, own_facts.unwrap_or_default());
             peer.approve(cx).map(|()| view(peer))
         });
     };
@@ -50,10 +54,15 @@ pub(crate) fn add(account: &mut Account, params: AddContactParams) -> Result<Con
         (ContactState::Blocked, _) => refuse(BLOCKED),
         _ if peer.is_room() => refuse(ROOM),
         // A request says where its sender lives, and the sender signed that.
-        (ContactState::Incoming, _) | (ContactState::Outgoing, None) => approve(account, &address),
+        (ContactState::Incoming, _) => approve(account, &address),
+        (ContactState::Outgoing, None) => account.change_peer(&address, |peer, cx| {
+            own_facts.into_iter().for_each(|facts| peer.own_facts = facts);
+            peer.approve(cx).map(|()| view(peer))
+        }),
         (ContactState::Connecting | ContactState::Connected, None) => Ok(view(peer)),
         (_, Some(moved)) => account.change_peer(&address, |peer, cx| {
             (peer.relay, peer.searching) = (moved, false);
+            own_facts.into_iter().for_each(|facts| peer.own_facts = facts);
             peer.send_request(cx).map(|()| view(peer))
         }),
     }
@@ -137,4 +146,18 @@ pub(crate) fn list(account: &mut Account, params: ListContactsParams) -> Result<
 pub(crate) fn safety_number(account: &mut Account, params: ContactParams) -> Result<SafetyNumber> {
     let (address, _) = known(account, &params.address)?;
     Ok(SafetyNumber { number: rules::safety_number(&account.keys.address, &address) })
+}
+
+fn card(contact: &str, facts: Vec<Fact>) -> Result<ContactCard> {
+    let (address, relay) = parse_contact(contact).map_err(|failure| failure.at("contact"))?;
+    let contact = contact_with(&address, relay.as_ref(), &facts);
+    Ok(ContactCard { contact, address: address.to_string(), relay: relay.map(String::from), facts })
+}
+
+pub(crate) fn inspect(params: InspectContactParams) -> Result<ContactCard> {
+    card(&params.contact, read_fragment(split_facts(&params.contact).1))
+}
+
+pub(crate) fn with_facts(params: WithFactsParams) -> Result<ContactCard> {
+    card(&params.contact, check_all(&params.facts, Fact::checked)?)
 }

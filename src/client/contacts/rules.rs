@@ -32,6 +32,7 @@ pub(super) fn view(peer: &Peer) -> Contact {
         nickname: peer.details.nickname.clone(),
         avatar_id: peer.details.avatar_id.clone(),
         disappear_after_ms: peer.details.lifetime_ms,
+        facts: peer.details.facts.clone(),
     }
 }
 

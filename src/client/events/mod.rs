@@ -10,11 +10,13 @@ use super::{
     Client,
     apps::{AppProtocol, AppSession, Call},
     channels::Channel,
+    connections::{ConnectionInfo, ConnectionMessage},
     contacts::Contact,
     files::Transfer,
     groups::Group,
     messages::{Message, MessageStatus},
     payloads::Payload,
+    rest::RestRequest,
     rooms::{Room, RoomMember},
 };
 use crate::{
@@ -320,6 +322,58 @@ pub enum Event {
     FileUpdated {
         /// The transfer as it is now.
         transfer: Transfer,
+    },
+    /// A single-use request for a tag that is listened for waits for `requests.respond`. It is not stored.
+    #[serde(rename = "request.received")]
+    RequestReceived {
+        /// Its id.
+        id: String,
+        /// Its tag.
+        tag: String,
+        /// The question.
+        payload: Bytes,
+        /// The largest answer that the asker takes.
+        max_response_bytes: u64,
+    },
+    /// A REST-like request that fits a route waits for `rest.respond`. It is not stored.
+    #[serde(rename = "rest.received")]
+    RestReceived {
+        /// The request.
+        request: RestRequest,
+    },
+    /// A client has connected to this account.
+    #[serde(rename = "connection.opened")]
+    ConnectionOpened {
+        /// The connection.
+        connection: ConnectionInfo,
+    },
+    /// The other end of a connection has sent something. It is not stored.
+    #[serde(rename = "connection.received")]
+    ConnectionReceived {
+        /// What it has sent.
+        message: ConnectionMessage,
+    },
+    /// A connection has ended.
+    #[serde(rename = "connection.closed")]
+    ConnectionClosed {
+        /// Its id.
+        id: String,
+        /// Why, unless one of its ends has closed it.
+        error: Option<Error>,
+    },
+    /// An automatic backup, for the app to keep in the place of the last.
+    #[serde(rename = "backup.updated")]
+    BackupUpdated {
+        /// What `client.restore` takes.
+        backup: Bytes,
+    },
+    /// Work in the background has failed. The same fault is reported once a minute at most.
+    #[serde(rename = "client.error")]
+    ClientError {
+        /// Where: `store`, `backup`, `contact`, `conversation`, `envelope` or `card`. More may be added.
+        source: String,
+        /// The fault. If it is retryable, the client keeps trying.
+        error: Error,
     },
     /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
     #[serde(rename = "events.lagged")]

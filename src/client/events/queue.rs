@@ -67,6 +67,15 @@ fn text_bytes(event: &Event) -> usize {
         }
         Event::CallAudio { packets, .. } => packets.iter().map(|packet| size_of_val(packet) + packet.len()).sum(),
         Event::PayloadReceived { payload } => payload.data.len(),
+        Event::RequestReceived { payload, .. } => payload.len(),
+        Event::ConnectionReceived { message } => message.payload.len(),
+        Event::RestReceived { request } => {
+            let headers =
+                request.headers.iter().map(|header| size_of_val(header) + header.name.len() + header.value.len());
+            request.content.len() + request.uri.len() + headers.sum::<usize>()
+        }
+        // However large it is, it must not overflow the queue by itself.
+        Event::BackupUpdated { backup } => backup.len().min(EVENT_QUEUE_BYTES / 4),
         Event::RoomUpdated { room } => {
             room.description.len() + room.subchannels.iter().map(|channel| channel.name.len()).sum::<usize>()
         }

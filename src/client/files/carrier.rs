@@ -20,7 +20,7 @@ use crate::{
     crypto::{seal::Key, sized},
     error::{Error, ErrorCode, Result, guard},
     limits::PIECE_BYTES,
-    net::{blobs::BlobLink, link::Timing},
+    net::{blobs::BlobLink, dialler::Dialler},
     wire::{
         file::{Cursor, FileLink, Layout, PART_OVERHEAD, PartCipher},
         link::{
@@ -45,7 +45,7 @@ pub(crate) struct Job {
     pub number: u64,
     pub stop: CancellationToken,
     pub(super) task: Task,
-    pub(super) timing: Timing,
+    pub(super) dialler: Dialler,
     pub(super) layout: Layout,
     pub(super) from: Cursor,
     pub(super) bytes_per_second: Option<u64>,
@@ -151,7 +151,7 @@ impl<R: Fn(Report)> Carrier<'_, R> {
     }
 
     async fn dial(&self, relay: &RelayUrl) -> Result<BlobLink> {
-        BlobLink::open(relay, self.job.timing)
+        BlobLink::open(relay, &self.job.dialler)
             .await
             .map_err(|failure| failure.at(format_args!("relay {}", relay.authority())))
     }
@@ -309,7 +309,7 @@ impl<R: Fn(Report)> Carrier<'_, R> {
                     link.send(BlobRequest::Delete(blob.key.clone())).await?;
                     link.next().await
                 };
-                let reply = tokio::time::timeout(self.job.timing.timeout, delete)
+                let reply = tokio::time::timeout(self.job.dialler.timeout, delete)
                     .await
                     .unwrap_or(Ok(BlobReply::Unavailable))?;
                 if reply == BlobReply::Gone { Ok(Done::Discarded) } else { Err(refusal(reply)) }

@@ -2,6 +2,7 @@
 
 pub(super) mod carrier;
 mod disk;
+pub(super) mod kept;
 pub(super) mod offers;
 pub(crate) mod ops;
 pub(super) mod packets;

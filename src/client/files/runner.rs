@@ -12,6 +12,7 @@ use super::{
     sql::{self, Place, Record, Way},
 };
 use crate::{
+    client::network::follower::Command,
     client::{Account, events::Event},
     error::{Error, ErrorCode, Result},
     limits::{RETENTION, RUNNING_TRANSFERS},
@@ -50,6 +51,10 @@ struct Running {
 }
 
 impl Runner {
+    pub fn count(&self) -> usize {
+        self.jobs.len()
+    }
+
     pub fn deadline(&self) -> Option<Duration> {
         self.progress
             .values()
@@ -137,12 +142,13 @@ pub(super) fn open_target(account: &Account, record: &mut Record) -> Result<(Arc
 }
 
 fn start(account: &mut Account, row: u64, task: Task, layout: Layout, from: Cursor, bytes_per_second: Option<u64>) {
-    let (number, stop, timing) = account.follower.new_job();
+    let (number, stop, dialler) = account.follower.new_job();
     account.transfers.jobs.insert(
         row,
         Running { number, is_upload: matches!(task, Task::Upload(..)), under_way: 0, _stop: stop.clone().drop_guard() },
     );
-    account.follower.carry(Job { row, number, stop, task, timing, layout, from, bytes_per_second });
+    let job = Job { row, number, stop, task, dialler, layout, from, bytes_per_second };
+    account.follower.command(Command::Carry(job.into()));
 }
 
 fn advance(account: &mut Account, record: &mut Record) -> Result<()> {

@@ -10,6 +10,7 @@ use super::{
 use crate::{
     crypto::{address::Address, seal::Key},
     error::{Error, Result},
+    limits::DEFAULT_PROGRESS_MS,
     record::Bytes,
     store::{Column, Counter, Store, Tag},
     wire::{
@@ -26,7 +27,6 @@ const RECORD: Column = Column("transfers.record");
 const PREVIEW: &[u8] = b"file preview";
 const DATA: &[u8] = b"file data";
 const DISCARDED: &[&[u8]] = &[b"discarded blobs"];
-const DEFAULT_PERIOD_MS: u64 = 250;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Record {
@@ -137,7 +137,7 @@ impl Record {
             is_posted: false,
             done: Cursor::default(),
             transferred: 0,
-            period_ms: DEFAULT_PERIOD_MS,
+            period_ms: DEFAULT_PROGRESS_MS,
             bytes_per_second: None,
             waiting: Vec::new(),
         }
@@ -240,8 +240,7 @@ pub(super) fn data(store: &Store, row: u64) -> Result<Bytes> {
 }
 
 pub(super) fn put_data(store: &Store, row: u64, data: Option<&Bytes>) -> Result<()> {
-    let name = [DATA, &row.to_le_bytes()];
-    data.map_or_else(|| store.delete_setting(&name), |data| store.put_setting(&name, data))
+    store.set_setting(&[DATA, &row.to_le_bytes()], data)
 }
 
 pub(super) fn discarded(store: &Store) -> Result<Vec<Discarded>> {

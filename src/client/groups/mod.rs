@@ -3,6 +3,7 @@
 mod commits;
 pub(super) mod inbound;
 pub(super) mod invitations;
+pub(super) mod kept;
 mod mls;
 pub(crate) mod ops;
 pub(super) mod outbound;

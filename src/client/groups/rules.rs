@@ -16,8 +16,9 @@ use crate::{
         refuse,
         topics::{self, Content, Role, Topic, Voice},
     },
-    crypto::{address::Address, random},
+    crypto::{address::Address, random_below},
     error::{Error, Result},
+    store::Store,
     wire::{group::TopicSecret, peer::new_id},
 };
 
@@ -68,7 +69,7 @@ impl Record {
 
 /// Between this many milliseconds and half as many again, so that members do not all act at once.
 pub(super) fn about(ms: u64) -> u64 {
-    ms + u64::from_le_bytes(random()) % (ms / 2 + 1)
+    ms + random_below(ms / 2 + 1)
 }
 
 /// Weekly, and in a large group so rarely that it has one renewal in an hour.
@@ -136,6 +137,10 @@ pub(super) fn check_joined(record: &Record) -> Result<()> {
         Some(GroupState::Removed) => refuse("this account was removed from the group; an admin can add it again"),
         Some(GroupState::Lapsed) => refuse("this account has lost the group's keys; an admin must add it again"),
     }
+}
+
+pub(in crate::client) fn name(store: &Store, topic: &Topic) -> Result<String> {
+    Ok(topics::state::<Record>(store, topic)?.charter.name)
 }
 
 pub(in crate::client) fn voice(account: &Account, topic: &Topic, role: Role<'_>) -> Result<Voice> {

@@ -97,8 +97,7 @@ pub(super) fn staged(store: &Store, topic: &Topic) -> Result<Option<Staged>> {
 }
 
 pub(super) fn put_staged(store: &Store, topic: &Topic, staged: Option<&Staged>) -> Result<()> {
-    let name = [STAGED, &topic.row.to_le_bytes()];
-    staged.map_or_else(|| store.delete_setting(&name), |staged| store.put_setting(&name, staged))
+    store.set_setting(&[STAGED, &topic.row.to_le_bytes()], staged)
 }
 
 pub(super) fn sent(store: &Store, topic: &Topic) -> Result<Vec<Sent>> {
@@ -106,6 +105,5 @@ pub(super) fn sent(store: &Store, topic: &Topic) -> Result<Vec<Sent>> {
 }
 
 pub(super) fn put_sent(store: &Store, topic: &Topic, sent: &[Sent]) -> Result<()> {
-    let name = [SENT, &topic.row.to_le_bytes()];
-    if sent.is_empty() { store.delete_setting(&name) } else { store.put_setting(&name, &sent) }
+    store.set_setting(&[SENT, &topic.row.to_le_bytes()], Some(&sent).filter(|sent| !sent.is_empty()))
 }

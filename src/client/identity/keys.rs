@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     crypto::{
         address::Address,
-        device::{Certificate, DeviceKey},
+        device::{Certificate, DeviceKey, Prover},
         rsa::PrivateKey,
         seal::Key,
     },
@@ -20,6 +20,7 @@ use crate::{
             token::{Token, TokenId},
             topic::TopicId,
             url::{RelayKind, RelayUrl},
+            wake::Hint,
         },
         pack,
         peer::Grant,
@@ -94,6 +95,19 @@ impl Keys {
 
     pub fn device(&self) -> (DeviceKey, &Certificate) {
         (device_key(&self.secret), &self.certificate)
+    }
+
+    pub fn prover(&self) -> Prover {
+        Prover { address: self.address, device: device_key(&self.secret), certificate: self.certificate.clone() }
+    }
+
+    pub fn note_key(&self) -> Key {
+        self.secret.derive(&[b"note key"])
+    }
+
+    /// `scope` is a group or a channel, or empty for the mailbox.
+    pub fn push_hint(&self, scope: &str) -> Hint {
+        Hint::new(self.secret.hash(&[b"push hint", scope.as_bytes()]))
     }
 
     /// `scope` is a group or a channel, or empty for contacts.

@@ -1,5 +1,6 @@
 //! An account's own keys and relays, and creating and opening it.
 
+pub(crate) mod extra;
 mod keys;
 pub(crate) mod ops;
 
@@ -58,5 +59,55 @@ record! {
         contact: String,
         /// Its RSA public key, in Ixian's format.
         public_key: Bytes,
+    }
+}
+
+params! {
+    /// A further identity.
+    pub struct CreateIdentityParams {
+        /// The name to store it under. Without one it is in memory only, and is gone for good when it is closed.
+        name: Option<String> = None,
+        /// Its relays, home first. The default is this account's.
+        relays: Option<Vec<String>> = None,
+        /// As for `client.create`. Without it a new RSA-4096 key is made, which takes seconds.
+        private_key: Option<Bytes> = None,
+    }
+}
+
+params! {
+    /// A stored identity to open.
+    pub struct OpenIdentityParams {
+        /// Its name.
+        name: String,
+        /// Whether it starts with no contacts and messages, and keeps those that it gets in memory only.
+        in_memory: bool = false,
+    }
+}
+
+params! {
+    /// A stored identity.
+    pub struct IdentityParams {
+        /// Its name.
+        name: String,
+    }
+}
+
+record! {
+    /// An identity that is stored beside the account's own.
+    pub struct StoredIdentity {
+        /// Its name.
+        name: String,
+        /// Its address.
+        address: String,
+        /// Its contact string.
+        contact: String,
+    }
+}
+
+record! {
+    /// The stored identities.
+    pub struct Identities {
+        /// By name.
+        identities: Vec<StoredIdentity>,
     }
 }

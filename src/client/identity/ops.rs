@@ -10,13 +10,14 @@ use crate::{
     crypto::rsa::{DEFAULT_ADDRESS_VERSION, DEFAULT_BITS, PrivateKey},
     error::{Error, ErrorCode, Result},
     limits::RELAYS,
+    record::Bytes,
     runtime,
     store::{Released, Secret, Store, Vacancy},
     wire::link::url::{RelayUrl, contact_string},
 };
 
-const SETTING: &[&[u8]] = &[b"identity"];
-const SECRET_NAMES: [&str; 2] = ["password", "key"];
+pub(in crate::client) const SETTING: &[&[u8]] = &[b"identity"];
+pub(in crate::client) const SECRET_NAMES: [&str; 2] = ["password", "key"];
 
 pub(crate) async fn create(params: CreateParams) -> Result<Client> {
     runtime::cancellable(move |cancel| Client::start(create_account(params, cancel)?)).await
@@ -28,17 +29,23 @@ pub(crate) async fn open(params: OpenParams) -> Result<Client> {
 
 pub(in crate::client) fn create_account(params: CreateParams, cancel: &CancellationToken) -> Result<Account> {
     let secret = Secret::new(params.password, params.key, SECRET_NAMES)?;
-    let (home, other_relays) = parse_relays(&params.relays)?;
+    let relays = parse_relays(&params.relays)?;
     let vacancy = Vacancy::claim(Path::new(&params.data_dir))?;
-    let private_key = match params.private_key {
+    let keys = new_keys(params.private_key, relays, cancel)?;
+    Account::new(vacancy.create(&secret, SETTING, &keys)?, keys)
+}
+
+pub(super) fn new_keys(
+    private_key: Option<Bytes>,
+    (home, other_relays): (RelayUrl, Vec<RelayUrl>),
+    cancel: &CancellationToken,
+) -> Result<Keys> {
+    let private_key = match private_key {
         Some(given) => given,
         None => PrivateKey::generate(DEFAULT_BITS, DEFAULT_ADDRESS_VERSION, cancel)?[..].into(),
     };
     let keys = Keys::new(private_key, home, other_relays).map_err(|failure| failure.at("privateKey"))?;
-    if cancel.is_cancelled() {
-        return Err(Error::cancelled());
-    }
-    Account::new(vacancy.create(&secret, SETTING, &keys)?, keys)
+    if cancel.is_cancelled() { Err(Error::cancelled()) } else { Ok(keys) }
 }
 
 pub(in crate::client) fn open_account(params: OpenParams) -> Result<Account> {
@@ -50,7 +57,7 @@ pub(in crate::client) fn reopen_account(store: &Released) -> Result<Account> {
     load(store.reopen(SETTING)?)
 }
 
-fn load(store: Store) -> Result<Account> {
+pub(in crate::client) fn load(store: Store) -> Result<Account> {
     let keys = store.setting(SETTING)?.ok_or_else(|| Error::damaged("the identity is missing"))?;
     Account::new(store, keys)
 }
@@ -65,7 +72,7 @@ pub(crate) async fn resume(client: &Client) -> Result<()> {
     client.shift(Shift::Resume).await
 }
 
-fn parse_relays(texts: &[String]) -> Result<(RelayUrl, Vec<RelayUrl>)> {
+pub(super) fn parse_relays(texts: &[String]) -> Result<(RelayUrl, Vec<RelayUrl>)> {
     if texts.len() > RELAYS {
         return Err(Error::new(ErrorCode::TooLarge, format!("relays has {} URLs; the limit is {RELAYS}", texts.len())));
     }

@@ -1,9 +1,6 @@
 //! What the app has said that it wants to hear of.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, Weak},
-};
+use std::{collections::BTreeMap, sync::Arc};
 
 use parking_lot::Mutex;
 
@@ -34,17 +31,15 @@ pub(in crate::client) struct Listeners(Arc<Table>);
 
 /// While it exists, the client raises the events that it was made for. It is not stored, and ends with its client.
 #[must_use = "dropping it ends the listening"]
-pub struct Listener {
-    number: u64,
-    table: Weak<Table>,
-}
+pub struct Listener(Mutex<Option<Box<dyn FnOnce() + Send>>>);
 
 impl Listeners {
     pub fn add(&self, interest: Interest) -> Listener {
         let (last, interests) = &mut *self.0.lock();
         *last += 1;
         interests.insert(*last, interest);
-        Listener { number: *last, table: Arc::downgrade(&self.0) }
+        let (number, table) = (*last, Arc::downgrade(&self.0));
+        Listener::new(move || drop(table.upgrade().map(|table| table.lock().1.remove(&number))))
     }
 
     pub fn find<T>(&self, fits: impl FnMut(&Interest) -> Option<T>) -> Option<T> {
@@ -57,11 +52,14 @@ impl Listeners {
 }
 
 impl Listener {
+    pub(in crate::client) fn new(end: impl FnOnce() + Send + 'static) -> Self {
+        Self(Mutex::new(Some(Box::new(end))))
+    }
+
     /// Ends the listening. Calling it again is harmless.
     pub fn shutdown(&self) {
-        if let Some(table) = self.table.upgrade().filter(|_| crate::runtime::check_process().is_ok()) {
-            table.lock().1.remove(&self.number);
-        }
+        let end = crate::runtime::check_process().ok().and_then(|()| self.0.lock().take());
+        end.into_iter().for_each(|end| end());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     MessageStatus,
-    ops::{check_lifetime, find_reply_target, is_repeat, keyed_id},
+    ops::{check_lifetime, find_repeat, find_reply_target, is_repeat, keyed_id},
     rules, shared,
     sql::{self, Body},
 };
@@ -58,9 +58,11 @@ pub(in crate::client) fn draft(
 ) -> Result<Draft> {
     Error::check_size("text", text.len(), TEXT_BYTES)?;
     let lifetime_ms = check_lifetime("disappearAfterMs", lifetime_ms)?;
+    let mut senders = Vec::new();
     let (conversation, sender, nickname, timer) = match to {
         Destination::Members(topic) => {
             let voice = route::voice(account, topic, Role::Member)?;
+            senders = route::senders(account, topic, &voice)?;
             (topic.conversation.clone(), voice.sender, voice.nickname, route::timer(account, topic)?)
         }
         Destination::Peer(address) => {
@@ -74,7 +76,12 @@ pub(in crate::client) fn draft(
     let nonce = idempotency_key.as_ref().map_or_else(|| Ok(new_id()), |key| keyed_id(account, &conversation, key))?;
     let is_shared = matches!(to, Destination::Members(_));
     let id = if is_shared { Saying::id_of(&conversation, &sender, &nonce) } else { nonce };
-    let is_repeat = idempotency_key.is_some() && is_repeat(account, &conversation, &id, &text)?;
+    let earlier = match idempotency_key {
+        Some(_) if is_shared => find_repeat(account, &conversation, &senders, &nonce, &text)?,
+        Some(_) => is_repeat(account, &conversation, &id, &text)?.then_some(id),
+        None => None,
+    };
+    let (id, is_repeat) = (earlier.unwrap_or(id), earlier.is_some());
     let reply_to = find_reply_target(account, &conversation, reply_to)?;
     let posting = Posting { conversation: conversation.clone(), id, nonce, lifetime_ms: lifetime_ms.or(timer) };
     let body =

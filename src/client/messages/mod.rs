@@ -4,6 +4,7 @@ pub(super) mod attachments;
 pub(crate) mod changes;
 pub(super) mod early;
 mod emoji;
+pub(super) mod kept;
 pub(crate) mod ops;
 pub(super) mod rules;
 pub(super) mod shared;

@@ -79,6 +79,19 @@ pub(super) fn is_repeat(account: &Account, conversation: &str, id: &Id, text: &s
     }
 }
 
+/// The same in a group or a channel, where the id follows from the sender too. It gives the id.
+pub(super) fn find_repeat(
+    account: &Account,
+    conversation: &str,
+    senders: &[String],
+    nonce: &Id,
+    text: &str,
+) -> Result<Option<Id>> {
+    let mut ids = senders.iter().map(|sender| Saying::id_of(conversation, sender, nonce));
+    ids.find_map(|id| is_repeat(account, conversation, &id, text).map(|found| found.then_some(id)).transpose())
+        .transpose()
+}
+
 pub(super) fn find_reply_target(account: &Account, conversation: &str, id: Option<String>) -> Result<Option<Id>> {
     id.map(|id| Ok(find_message(account, conversation, &id, "replyTo")?.body.id)).transpose()
 }
@@ -95,10 +108,9 @@ fn send_shared(account: &mut Account, topic: &Topic, params: SendParams) -> Resu
     let mut saying = Saying { lifetime_ms, ..Saying::new(act, account.now.unix_ms) };
     if let Some(key) = &idempotency_key {
         saying.nonce = keyed_id(account, &topic.conversation, key)?;
-        for id in route::senders(account, topic, &voice)?.iter().map(|sender| saying.id(&topic.conversation, sender)) {
-            if is_repeat(account, &topic.conversation, &id, &text)? {
-                return Ok(Queued { id: hex::encode(*id) });
-            }
+        let senders = route::senders(account, topic, &voice)?;
+        if let Some(id) = find_repeat(account, &topic.conversation, &senders, &saying.nonce, &text)? {
+            return Ok(Queued { id: hex::encode(*id) });
         }
     }
     shared::say(account, topic, voice, saying)

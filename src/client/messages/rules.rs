@@ -15,8 +15,9 @@ use crate::{
     },
     crypto::address::Address,
     error::{Error, Result},
-    limits::{LIFETIME_MS, NAME_BYTES, REACTIONS, TEXT_BYTES},
+    limits::{LIFETIME_MS, NAME_BYTES, PAGE_ITEMS, REACTIONS, TEXT_BYTES},
     record::MAX_JSON_INTEGER,
+    store::Store,
     wire::{
         ixian::{
             payload::{HEART, LIKE, Payload, clipped},
@@ -257,4 +258,9 @@ pub(in crate::client) fn erase(account: &mut Account, conversation: &impl ToStri
         files::rules::detach(account, transfer, false)?;
     }
     Ok(true)
+}
+
+/// The message of the last thousand whose id fits.
+pub(in crate::client) fn find_recent(store: &Store, fits: impl Fn(&Id) -> bool) -> Result<Option<Message>> {
+    sql::find_recent(store, PAGE_ITEMS, fits)
 }

@@ -326,6 +326,29 @@ pub(super) fn delete_conversation(store: &Store, conversation: u64) -> Result<Ve
     store.execute("DELETE FROM conversations WHERE id = ?", [conversation]).map(|_| transfers)
 }
 
+pub(super) fn last_sequence(store: &Store) -> Result<u64> {
+    store
+        .first("SELECT coalesce(max(sequence), 0) FROM messages", [], |row| Ok(row.get(0)?))
+        .map(Option::unwrap_or_default)
+}
+
+/// All messages after one sequence and up to another, for as long as `take` returns true.
+pub(super) fn scan(store: &Store, after: u64, up_to: u64, mut take: impl FnMut(Stored) -> Result<bool>) -> Result<()> {
+    store.scan(select!("WHERE sequence > ? AND sequence <= ? ORDER BY sequence"), [after, up_to], |row| {
+        take(read(store, row)?)
+    })
+}
+
+/// Among the `limit` newest.
+pub(super) fn find_recent(store: &Store, limit: u32, fits: impl Fn(&Id) -> bool) -> Result<Option<Message>> {
+    let mut found = None;
+    store.scan(select!("ORDER BY sequence DESC LIMIT ?"), [limit], |row| {
+        found = Some(read(store, row)?).filter(|message| fits(&message.body.id));
+        Ok(found.is_none())
+    })?;
+    Ok(found.map(Message::from))
+}
+
 pub(super) enum Page {
     /// The oldest between two sequences.
     From {

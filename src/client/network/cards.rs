@@ -16,7 +16,7 @@ use crate::{
         ClientFrame,
         token::Token,
         topic::{self, Card, PackageId},
-        url::{RelayKind, RelayUrl},
+        url::RelayUrl,
     },
 };
 
@@ -168,8 +168,7 @@ pub(super) fn on_stock(account: &mut Account, link: LinkId, stock: &[PackageId])
 
 pub(super) fn tend(account: &mut Account) -> Result<()> {
     let follower = &mut account.follower;
-    let home = follower.relays.first().filter(|home| matches!(home.url.kind, RelayKind::Hushwire { .. }));
-    let Some((link, _)) = home.and_then(|home| home.up()) else { return Ok(()) };
+    let Some(link) = follower.home_link() else { return Ok(()) };
     if follower.cards.refills.is_some() || !std::mem::take(&mut follower.cards.is_stock_due) {
         return Ok(());
     }

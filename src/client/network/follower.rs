@@ -3,6 +3,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashSet, VecDeque},
+    pin::Pin,
     time::Duration,
 };
 
@@ -12,13 +13,15 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Fetched, NetworkState, NetworkStatus, RelayStatus,
     cards::Cards,
+    cover::{self, Cover},
+    errands::{Errand, Errands},
     lanes::Lanes,
     relays::{LinkState, RelayLink},
     resending::Resend,
 };
 use crate::{
     client::{
-        account::{Effects, Now},
+        account::{Effects, Input, Now},
         events::Event,
         files::carrier::Job,
         identity::Keys,
@@ -30,7 +33,8 @@ use crate::{
     limits::SIGNAL_BYTES,
     net::{
         backoff::Backoff,
-        link::{Dial, Pass, Timing},
+        dialler::{Dialler, Proxy},
+        link::{Dial, Pass},
     },
     wire::link::{ClientFrame, topic::TopicKey, url::RelayUrl},
 };
@@ -50,6 +54,8 @@ pub(crate) enum Command {
     Pass(LinkId, Pass),
     Close(LinkId),
     Carry(Box<Job>),
+    /// It runs by itself, and may end in an input.
+    Errand(Pin<Box<dyn Future<Output = Option<Input>> + Send>>),
 }
 
 /// What has failed in a way that trying again will not cure.
@@ -62,6 +68,18 @@ pub(super) enum Culprit {
     Topic(u64),
     /// The account's own key packages.
     Card,
+}
+
+impl Culprit {
+    /// As `client.error` names it.
+    pub fn source(&self) -> &'static str {
+        match self {
+            Self::Contact(_) => "contact",
+            Self::Envelope(_) => "envelope",
+            Self::Topic(_) => "conversation",
+            Self::Card => "card",
+        }
+    }
 }
 
 /// The sending to one contact that has something to send or to wait for.
@@ -118,17 +136,17 @@ struct Waiter {
 }
 
 /// What the app has asked of the follower. It is all that outlasts a suspension.
-#[derive(Clone, Copy)]
 pub(in crate::client) struct Orders {
     started: bool,
-    timing: Timing,
+    dialler: Dialler,
+    cover: Cover,
 }
 
 #[derive(Default)]
 pub(crate) struct Follower {
     /// By `network.start`. A fetch keeps the follower running too.
     started: bool,
-    pub(super) timing: Timing,
+    pub(super) dialler: Dialler,
     /// The account's own come first, and home is the first of those.
     pub(super) relays: Vec<RelayLink>,
     pub(super) flows: BTreeMap<Address, Flow>,
@@ -139,6 +157,8 @@ pub(crate) struct Follower {
     /// The same, or waiting to be.
     pub(in crate::client) has_unfinished_transfers: bool,
     transfer_links: CancellationToken,
+    errands: Errands,
+    pub(super) cover: cover::State,
     /// Contacts to look at before this transaction ends.
     pub(super) attention: BTreeSet<Address>,
     /// When to read from the store which contacts and topics are busy.
@@ -148,7 +168,7 @@ pub(crate) struct Follower {
     passes: Vec<(RelayUrl, Pass)>,
     pub(super) quarantine: HashSet<Culprit>,
     /// Events that must reach the app even if the transaction is rolled back.
-    pub(super) alarms: Vec<Event>,
+    pub(in crate::client) alarms: Vec<Event>,
     waiters: Vec<Waiter>,
     received: u64,
     pub(super) last_id: u64,
@@ -211,6 +231,39 @@ impl Follower {
         }
     }
 
+    /// No link outlasts a change of it.
+    pub fn set_proxy(&mut self, proxy: Option<Proxy>) {
+        if self.dialler.proxy.as_deref() != proxy.as_ref() {
+            (self.dialler.proxy, self.errands) = (proxy.map(Into::into), Errands::default());
+            self.restart();
+        }
+    }
+
+    pub fn new_errand(&self) -> (Dialler, Errand) {
+        (self.dialler.clone(), self.errands.begin())
+    }
+
+    pub fn command(&mut self, command: Command) {
+        self.commands.push(command);
+    }
+
+    /// If it is up, and has a mailbox.
+    pub fn home_link(&self) -> Option<LinkId> {
+        self.relays.first().filter(|home| !home.url.is_ixian())?.up().map(|(id, _)| id)
+    }
+
+    /// Links that are up or being dialled, contacts that are being sent to, topics, errands, and cover traffic.
+    pub fn counts(&self) -> [usize; 5] {
+        let links = self
+            .relays
+            .iter()
+            .chain(self.lanes.links())
+            .filter(|relay| self.is_running() && (relay.followed || relay.id().is_some()));
+        let sending = self.flows.values().filter(|flow| flow.needs_link).count();
+        let is_covering = self.is_running() && self.cover.settings.enabled;
+        [links.count(), sending, self.lanes.count(), self.errands.count(), is_covering.into()]
+    }
+
     /// Sends a live frame, and returns false if the network is stopped or the relay is known to be down.
     pub fn pass(&mut self, relay: &RelayUrl, pass: Pass, now: Duration) -> bool {
         if !self.is_running() {
@@ -233,13 +286,9 @@ impl Follower {
         self.is_running().then_some(&self.transfer_links)
     }
 
-    /// Its number, what stops it, and the timing of its link.
-    pub fn new_job(&mut self) -> (u64, CancellationToken, Timing) {
-        (self.next_id(), self.transfer_links.child_token(), self.timing)
-    }
-
-    pub fn carry(&mut self, job: Job) {
-        self.commands.push(Command::Carry(job.into()));
+    /// Its number, what stops it, and how it dials.
+    pub fn new_job(&mut self) -> (u64, CancellationToken, Dialler) {
+        (self.next_id(), self.transfer_links.child_token(), self.dialler.clone())
     }
 
     /// The largest file that a relay takes, if a link to it is up.
@@ -283,12 +332,14 @@ impl Follower {
     }
 
     pub(in crate::client) fn orders(&self) -> Orders {
-        Orders { started: self.started, timing: self.timing }
+        Orders { started: self.started, dialler: self.dialler.clone(), cover: self.cover.settings.clone() }
     }
 
     /// Carries on where `earlier` was suspended. Its links' ids stay used.
-    pub(in crate::client) fn succeed(&mut self, earlier: &Self, orders: Orders) {
-        (self.last_id, self.timing) = (earlier.last_id, orders.timing);
+    pub(in crate::client) fn succeed(&mut self, earlier: &Self, orders: &Orders) {
+        // Another process may have changed the proxy.
+        self.dialler = Dialler { proxy: self.dialler.proxy.take(), ..orders.dialler.clone() };
+        (self.last_id, self.cover.settings) = (earlier.last_id, orders.cover.clone());
         if orders.started {
             self.start();
         }
@@ -301,7 +352,7 @@ impl Follower {
 
     /// `why` is the answer to any fetch that is under way.
     pub(super) fn stop(&mut self, why: Error) {
-        self.started = false;
+        (self.started, self.errands) = Default::default();
         for fetch in self.waiters.extract_if(.., |waiter| waiter.goal == Goal::Fetch) {
             let _ = fetch.reply.send(Err(why.clone()));
         }
@@ -367,7 +418,7 @@ impl Follower {
 
     /// Dials what is due, and lets go of links that no contact needs.
     pub(super) fn tend_links(&mut self, keys: &Keys, switchboard: &Switchboard, now: Duration) {
-        let Self { relays, flows, commands, passes, last_id, timing, .. } = self;
+        let Self { relays, flows, commands, passes, last_id, dialler, .. } = self;
         relays.retain_mut(|relay| {
             if !relay.followed && now >= relay.last_needed + IDLE_LINK {
                 let is_needed =
@@ -382,8 +433,10 @@ impl Follower {
                 *last_id += 1;
                 relay.state = LinkState::Dialling(*last_id);
                 let login = (relay.followed || relay.url.is_ixian()).then(|| keys.credentials(&relay.url));
-                commands
-                    .push(Command::Dial(*last_id, Box::new(Dial { url: relay.url.clone(), login, timing: *timing })));
+                commands.push(Command::Dial(
+                    *last_id,
+                    Box::new(Dial { url: relay.url.clone(), login, dialler: dialler.clone() }),
+                ));
             }
             true
         });
@@ -399,7 +452,11 @@ impl Follower {
         let idle_at = |relay: &RelayLink| (!relay.followed).then_some(relay.last_needed + IDLE_LINK);
         let links = self.relays.iter().flat_map(|relay| [relay.dial_at(), idle_at(relay)]);
         let flows = self.flows.values().map(|flow| flow.wake_at);
-        links.chain(flows).chain([self.lanes.deadline(), self.reload_at, waiters]).flatten().min()
+        links
+            .chain(flows)
+            .chain([self.lanes.deadline(), self.cover.deadline(), self.reload_at, waiters])
+            .flatten()
+            .min()
     }
 
     /// The waiter's answer, once it has one.

@@ -12,7 +12,7 @@ use crate::{
     client::{
         Account,
         events::Event,
-        messages, route,
+        messages, push, route,
         session::{Progress, Tracked},
         topics::{self, Kind, Topic, Turn},
     },
@@ -25,6 +25,7 @@ use crate::{
         ClientFrame, Refusal,
         topic::{Append, Appended, Page, Read, TopicId},
         url::RelayUrl,
+        wake::Subscribe,
     },
 };
 
@@ -73,6 +74,8 @@ struct Session {
     is_barred: bool,
     /// How often in a row an append was refused for a barrier.
     overtaken: u32,
+    /// The push token that the relay has been given over this link.
+    push_token: Option<String>,
 }
 
 struct Pending {
@@ -115,6 +118,10 @@ impl Lanes {
     pub fn live_link(&self, row: u64, now: Duration) -> Option<(LinkId, u64)> {
         let run = self.runs.get(&row).filter(|run| run.session.is_caught_up)?;
         Some((self.links.get(&run.lane)?.up()?.0, run.session.relay_ms(now)))
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.runs.len()
     }
 
     pub(super) fn links(&self) -> impl Iterator<Item = &RelayLink> {
@@ -248,7 +255,7 @@ pub(super) fn tend(account: &mut Account) -> Result<()> {
     for (row, _) in lanes.runs.iter().filter(|(_, run)| run.wake_at.is_some_and(|at| at <= now)) {
         lanes.attention.entry(*row).or_default();
     }
-    let mut has_dropped_one = false;
+    let (mut has_dropped_one, mut has_ended_one) = (false, false);
     while let Some((row, restarts)) = account.follower.lanes.attention.pop_first() {
         let mut wanted = None;
         isolated(
@@ -274,10 +281,16 @@ pub(super) fn tend(account: &mut Account) -> Result<()> {
                 follower.lanes.runs.entry(row).or_insert_with(|| new_run(topic)).has_posts = has_posts;
                 on_topic(account, row, tend_topic)?;
             }
-            None => follower.cards.release(row),
+            None => {
+                follower.cards.release(row);
+                has_ended_one = true;
+            }
         }
     }
 
+    if has_ended_one {
+        push::rules::sweep(account);
+    }
     let follower = &mut account.follower;
     let (Lanes { links, runs, .. }, commands) = (&mut follower.lanes, &mut follower.commands);
     if has_dropped_one {
@@ -287,7 +300,7 @@ pub(super) fn tend(account: &mut Account) -> Result<()> {
     for link in links.values_mut().filter(|link| link.dial_at().is_some_and(|at| at <= now)) {
         follower.last_id += 1;
         link.state = LinkState::Dialling(follower.last_id);
-        let dial = Dial { url: link.url.clone(), login: None, timing: follower.timing };
+        let dial = Dial { url: link.url.clone(), login: None, dialler: follower.dialler.clone() };
         commands.push(Command::Dial(follower.last_id, Box::new(dial)));
     }
     Ok(())
@@ -318,6 +331,15 @@ fn tend_topic(account: &mut Account, topic: &mut Topic, run: &mut Run) -> Result
     };
 
     let session = &mut run.session;
+    // It goes before any append, so that the relay knows not to wake this account for its own.
+    let token = account.wakes.token(&topic.conversation);
+    if let Some(bell) = topic.bell().filter(|_| token != session.push_token.as_ref()) {
+        session.push_token = token.cloned();
+        let (hint, token) = (account.keys.push_hint(&topic.conversation), token.cloned());
+        follower
+            .commands
+            .push(Command::Send(link, ClientFrame::Subscribe(Subscribe { bell: Some(bell), hint, token })));
+    }
     if topic.kind == Kind::Welcome {
         session.is_caught_up = true;
     } else if session.read.is_none() {
@@ -334,7 +356,8 @@ fn tend_topic(account: &mut Account, topic: &mut Topic, run: &mut Run) -> Result
             tracing::trace!("appending {} entries", batch.entries.len());
             let (id, after) = (account.follower.next_id(), topic.cursor.number);
             let unless_barrier_after = (topic.kind == Kind::Group).then_some(after);
-            let append = Append { id, key: topic.key.clone(), unless_barrier_after, entries: batch.entries };
+            let bell = topic.bell().filter(|_| batch.entries.iter().any(|entry| entry.mark.is_some()));
+            let append = Append { id, key: topic.key.clone(), unless_barrier_after, entries: batch.entries, bell };
             account.follower.commands.push(Command::Send(link, ClientFrame::Append(append)));
             session.append = Some(Pending { id, after, posts: batch.posts, ends_with_barrier });
         }

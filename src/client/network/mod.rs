@@ -1,6 +1,8 @@
 //! The network follower: which links to have, when to dial again, and what goes over them.
 
 pub(super) mod cards;
+pub(crate) mod cover;
+pub(super) mod errands;
 pub(super) mod follower;
 mod lanes;
 pub(crate) mod ops;

@@ -6,11 +6,9 @@ use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal, traf
 use crate::{
     client::{Account, Client, account::Input, events::WaitParams},
     error::{Error, ErrorCode, Result},
-    limits::MAX_KEEP_ALIVE,
+    limits::{LONGEST_WAIT, MAX_KEEP_ALIVE},
 };
 
-/// Stands for "no limit", and cannot overflow a clock.
-const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
 const SHORTEST_TIMING: Duration = Duration::from_millis(100);
 
 pub(crate) fn start(account: &mut Account) -> Result<NetworkStatus> {
@@ -48,10 +46,10 @@ pub(crate) fn configure(account: &mut Account, params: ConfigureNetworkParams) -
             MAX_KEEP_ALIVE.as_millis()
         ))),
     };
-    let timing = &mut account.follower.timing;
-    (timing.keep_alive, timing.timeout) = (
-        choose("keepAliveMs", params.keep_alive_ms, timing.keep_alive)?,
-        choose("timeoutMs", params.timeout_ms, timing.timeout)?,
+    let dialler = &mut account.follower.dialler;
+    (dialler.keep_alive, dialler.timeout) = (
+        choose("keepAliveMs", params.keep_alive_ms, dialler.keep_alive)?,
+        choose("timeoutMs", params.timeout_ms, dialler.timeout)?,
     );
     changed(account)
 }

@@ -248,7 +248,7 @@ fn send_to_push(
     let envelopes: Vec<_> = match state.stamp {
         Some(stamp) if stamp == pushed.stamp => return Ok(()),
         Some(stamp) => {
-            let parcel = |step: &[u8]| Parcel { bytes: step.to_vec().into(), wake: true };
+            let parcel = |step: &[u8]| Parcel { bytes: step.to_vec().into(), wake: true, mark: None };
             state.steps.iter().map(|step| ((Pushed { stamp, ..pushed }, None), parcel(step))).collect()
         }
         None => {

@@ -1,9 +1,12 @@
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
+
+use serde_json::json;
 
 use super::{Fetched, NetworkState, follower::Goal, ops};
 use crate::{
     client::{events::Event, world::*},
     error::{Error, ErrorCode},
+    wire::ixian::stream::StreamMessage,
 };
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -81,4 +84,61 @@ fn a_fetch_without_signal_ends_on_time_and_says_why() {
     let failure = answer.try_recv().unwrap().unwrap_err();
     assert!(failure.code == ErrorCode::Timeout && failure.detail.contains("no signal"));
     assert_eq!(world.call(ANN, ops::status).unwrap().state, NetworkState::Stopped);
+}
+
+fn set_cover(world: &mut World, params: serde_json::Value) -> crate::Result<serde_json::Value> {
+    world.json(ANN, super::cover::set, params)
+}
+
+#[test]
+fn cover_traffic_keeps_its_pace_and_only_while_it_is_on() {
+    let mut world = World::strangers(1);
+    let hour = Duration::from_secs(3600);
+    world.advance(hour);
+    assert!(world.wire.is_empty());
+    for bad in [json!({"maxMessages": 0}), json!({"averageMs": 1}), json!({"enabled": true, "rangeMs": 60_001})] {
+        assert_eq!(set_cover(&mut world, bad).unwrap_err().code, ErrorCode::InvalidArgument);
+    }
+    assert_eq!(set_cover(&mut world, json!({"enabled": true})).unwrap()["running"], true);
+    let (mut rounds, mut last) = (Vec::new(), world.now.steady);
+    while rounds.len() < 200 {
+        let (next, sent) = (world.account(ANN).deadline().unwrap(), world.wire.len());
+        world.advance(next - world.now.steady);
+        if world.wire.len() > sent {
+            rounds.push(((next - std::mem::replace(&mut last, next)).as_millis(), world.wire.len() - sent));
+        }
+    }
+    assert!(rounds.iter().all(|(wait, _)| (59_000..=61_000).contains(wait)));
+    assert!(rounds.iter().any(|(wait, _)| *wait < 59_500) && rounds.iter().any(|(wait, _)| *wait > 60_500));
+    assert_eq!(rounds.iter().map(|(_, count)| *count).collect::<BTreeSet<_>>(), (1..=5).collect());
+
+    let sent = set_cover(&mut world, json!({"enabled": false})).unwrap()["sent"].take();
+    world.advance(hour);
+    assert_eq!(sent, world.wire.len());
+    assert!(world.history(ANN).is_empty());
+}
+
+#[test]
+fn a_cover_message_has_a_real_ones_layout_and_size() {
+    let mut world = World::contacts();
+    world.say(BEN, ANN, "hello");
+    let shapes = |world: &mut World| -> BTreeSet<_> {
+        let envelopes = std::mem::take(&mut world.wire).into_iter().filter(|(who, _)| *who == ANN);
+        let shape = |bytes: Vec<u8>| {
+            let envelope = StreamMessage::decode(&bytes).unwrap();
+            let StreamMessage { version, kind, wants_ack, sender, .. } = envelope;
+            let lengths = [&envelope.id, &envelope.data, &envelope.signature, &envelope.tail].map(|field| field.len());
+            (version, kind, envelope.encryption as u8, wants_ack, sender, lengths, bytes.len())
+        };
+        envelopes.map(|(_, bytes)| shape(bytes)).collect()
+    };
+    // Olm pads to 16 bytes.
+    for length in (1..560).step_by(8) {
+        world.say(ANN, BEN, &"x".repeat(length));
+    }
+    let real = shapes(&mut world);
+    set_cover(&mut world, json!({"enabled": true, "maxMessages": 1})).unwrap();
+    world.advance(Duration::from_secs(3600));
+    let cover = shapes(&mut world);
+    assert!(cover.len() > 5 && cover.is_subset(&real), "{:?}", cover.difference(&real).collect::<Vec<_>>());
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    cards,
+    cards, cover,
     follower::{Command, Culprit, Flow, LinkId},
     lanes,
     relays::LinkState,
@@ -13,7 +13,7 @@ use crate::{
     client::{
         Account,
         events::Event,
-        rooms,
+        push, rooms,
         session::{self, Origin},
         skip_invalid, topics,
     },
@@ -21,13 +21,19 @@ use crate::{
     error::{Error, ErrorCode, Result},
     limits::BATCHES_IN_FLIGHT,
     net::link::LinkEvent,
-    wire::link::{ClientFrame, Generation, Mail, Receipt, Refusal, url::RelayUrl},
+    store::Store,
+    wire::link::{ClientFrame, Generation, Mail, Position, Receipt, Refusal, url::RelayUrl},
 };
 
 const POSITION: &[u8] = b"position";
 /// An acknowledgement waits this long for a reply to ride on, or for more messages to cover. It also
 /// keeps the ratchet step that it takes from delaying the message's event.
 pub(in crate::client) const ANSWER_DELAY: Duration = Duration::from_millis(10);
+
+/// Without it the relay sends again what it still has, which is harmless.
+pub(in crate::client) fn position(store: &Store, relay: &RelayUrl) -> Option<Position> {
+    store.setting(&[POSITION, relay.to_string().as_bytes()]).unwrap_or_default()
+}
 
 pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkEvent) -> Result<()> {
     if account.follower.lanes.owns(id) {
@@ -51,7 +57,9 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
             return Ok(());
         }
         (LinkEvent::Mail(_) | LinkEvent::Receipt(_) | LinkEvent::Stock(_), _) => return Ok(()),
-        (LinkEvent::Page(_) | LinkEvent::Appended(_) | LinkEvent::Signal { .. }, _) => return Ok(()),
+        (LinkEvent::Page(_) | LinkEvent::Appended(_) | LinkEvent::Signal { .. } | LinkEvent::Pipe(..), _) => {
+            return Ok(());
+        }
         (LinkEvent::Live { envelope, direct }, _) => {
             return on_envelope(account, &envelope, &Origin { relay: Some(url), pushed: false, direct });
         }
@@ -67,8 +75,7 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
             (relay.state, relay.error) = (LinkState::Up { id, welcome, since: now }, None);
             relay.caught_up = url.is_ixian();
             if followed && !url.is_ixian() && !url.is_push() {
-                // Without the position the relay sends again what it still has, which is harmless.
-                let after = account.store.setting(&[POSITION, url.to_string().as_bytes()]).unwrap_or_default();
+                let after = position(&account.store, &url);
                 let frames =
                     [ClientFrame::Revoke(session::revoked_tokens(&account.store)?), ClientFrame::Follow { after }];
                 follower.commands.extend(frames.map(|frame| Command::Send(id, frame)));
@@ -86,6 +93,10 @@ pub(in crate::client) fn on_link(account: &mut Account, id: LinkId, event: LinkE
         follower.attention.insert(*address);
     }
     cards::on_link_change(account, id, is_home, is_up);
+    if is_home && is_up {
+        push::rules::renew(account);
+        push::rules::sweep(account);
+    }
     Ok(())
 }
 
@@ -103,6 +114,7 @@ pub(super) fn isolated(
     match account.attempt(work) {
         Err(failure) if !failure.retryable => {
             tracing::error!("setting aside an envelope, a contact or a topic: {failure}");
+            account.report_fault(culprit().source(), &failure);
             if let Culprit::Contact(address) = culprit() {
                 let error = failure.clone().at("nothing can leave until the contact is removed and added again");
                 account.follower.alarms.push(Event::ContactUnreachable { address: address.to_string(), error });
@@ -221,6 +233,7 @@ pub(in crate::client) fn tend(account: &mut Account) -> Result<()> {
     }
     cards::tend(account)?;
     lanes::tend(account)?;
+    cover::tend(account)?;
 
     let follower = &mut account.follower;
     let mut addresses = std::mem::take(&mut follower.attention);

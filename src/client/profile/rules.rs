@@ -6,6 +6,7 @@ use crate::{
     error::Result,
     limits::{AVATAR_BYTES, NAME_BYTES},
     record::Bytes,
+    store::{SettingName, name_of},
     wire::{
         ixian::{payload::clipped, spixi::code},
         peer::Item,
@@ -13,6 +14,10 @@ use crate::{
 };
 
 pub(super) const NICKNAME: &[&[u8]] = &[b"nickname"];
+
+pub(in crate::client) fn kept_names(account: &Account) -> [SettingName; 2] {
+    [name_of(NICKNAME), name_of(&[b"avatar", account.keys.address.as_bytes()])]
+}
 
 pub(super) fn own_nickname(account: &Account) -> Result<String> {
     account.store.setting(NICKNAME).map(Option::unwrap_or_default)

@@ -40,6 +40,8 @@ pub(crate) struct Sessions {
     changes: u64,
     notices: Vec<Notice>,
     revocations_changed: bool,
+    /// Whether something has changed that a backup holds.
+    kept_changed: bool,
     /// When each peer may next be healed.
     healing: HashMap<Address, (Duration, Backoff)>,
     /// When each peer's allowance of handshake steps is whole again.
@@ -66,6 +68,10 @@ impl Sessions {
 
     pub fn take_revocations_changed(&mut self) -> bool {
         std::mem::take(&mut self.revocations_changed)
+    }
+
+    pub fn take_kept_changed(&mut self) -> bool {
+        std::mem::take(&mut self.kept_changed)
     }
 
     pub fn save(&mut self, store: &Store) -> Result<()> {
@@ -132,13 +138,16 @@ impl Account {
         address: &Address,
         change: impl FnOnce(&mut Peer, &mut Context<'_>) -> Result<T>,
     ) -> Result<T> {
-        let Sessions { peers, changed, changes, notices, revocations_changed, .. } = &mut self.sessions;
+        let Sessions { peers, changed, changes, notices, revocations_changed, kept_changed, .. } = &mut self.sessions;
         let peer = load(peers, &self.store, address)?.ok_or_else(unknown)?;
         changed.insert(*address);
         *changes += 1;
         let capabilities = CAPABILITIES | if self.settings.ixian_push_url.is_some() { PUSH_CAPABILITY } else { 0 };
         let (store, keys, now) = (&self.store, &self.keys, self.now);
-        change(peer, &mut Context { store, keys, now, capabilities, notices, revocations_changed })
+        let before = self.backups.is_running().then(|| peer.kept());
+        let outcome = change(peer, &mut Context { store, keys, now, capabilities, notices, revocations_changed });
+        *kept_changed |= before.is_some_and(|before| before != peer.kept());
+        outcome
     }
 
     /// The contact that the parameter `name` names, if things may be sent to it.
@@ -197,6 +206,7 @@ impl Account {
     pub(in crate::client) fn add_peer(&mut self, address: Address, relay: RelayUrl, standing: Standing) -> Result<()> {
         let peer = Peer::new(self.store.next(Counter::Row), address, relay, standing, self.now.unix_ms);
         sql::save_peer(&self.store, &peer)?;
+        self.sessions.kept_changed |= peer.kept().is_some();
         self.sessions.peers.insert(address, peer);
         Ok(())
     }
@@ -208,6 +218,7 @@ impl Account {
             _ => self.change_peer(address, |peer, cx| peer.end(cx))?,
         }
         self.sessions.peers.remove(address);
+        self.sessions.kept_changed = true;
         self.follower.forgive(address);
         sql::delete_peer(&self.store, address)
     }

@@ -8,7 +8,7 @@ use vodozemac::{
     olm::{self, AccountPickle, OlmMessage, PreKeyMessage, SessionConfig},
 };
 
-use super::{Context, Dialect, Notice, Peer, line::LiveKeys, ratchet::Session, sql};
+use super::{Context, Dialect, Notice, Peer, Standing, line::LiveKeys, ratchet::Session, sql};
 use crate::{
     crypto::{exchange, random, rsa::PublicKey, seal::Key, spixi::SessionKeys},
     error::{Error, Result},
@@ -118,11 +118,12 @@ impl Peer {
     /// Starts a handshake, or asks again. Any session stays in use until the new one exists.
     pub(in crate::client) fn send_request(&mut self, cx: &mut Context<'_>) -> Result<()> {
         let id = self.request.as_ref().map_or_else(new_id, |request| request.id);
-        let tail = encode_tail(&RequestTail { request: id, attempt: new_id(), relay: cx.keys.home().clone() })?;
+        let (relay, facts) = (cx.keys.home().clone(), self.own_facts.clone());
+        let tail = encode_tail(&RequestTail { request: id, attempt: new_id(), relay, facts })?;
         let data = Request { version: VERSION, public_key: cx.keys.public_key(), tail: &tail }.encode();
         let envelope: Bytes =
             self.handshake_message(REQUEST_ID, code::REQUEST, &data, cx)?.signed(cx.keys.rsa()?)?.encode().into();
-        self.post_step(&envelope, cx)?;
+        self.post_step(&envelope, &id, cx)?;
         if let Dialect::Ixian(ixian) = &mut self.dialect {
             ixian.start_over();
         }
@@ -135,7 +136,7 @@ impl Peer {
         if let Some(envelope) =
             self.offer.as_ref().filter(|offer| offer.request == request).map(|offer| offer.envelope.clone())
         {
-            return self.post_step(&envelope, cx);
+            return self.post_step(&envelope, &request, cx);
         }
         let (id, crossed) = (new_id(), self.request.as_ref().map(|own| own.id));
         let mut olm = olm::Account::new();
@@ -152,9 +153,16 @@ impl Peer {
         })?;
         let (secrets, accept) = OfferSecrets::draw(cx.keys.public_key(), cx.capabilities, &tail);
         let envelope = self.encrypted_step(ACCEPT_ID, code::ACCEPT, &accept, cx)?;
-        self.post_step(&envelope, cx)?;
+        self.post_step(&envelope, &request, cx)?;
         self.offer = Some(Offer { id, request, crossed, secrets, olm: olm.pickle(), envelope });
         Ok(())
+    }
+
+    /// The ids that the peer's latest or next step is marked with, for a push.
+    pub fn step_ids(&self) -> Vec<Id> {
+        let asked = if let Standing::Asking { request } = self.standing { request } else { None };
+        let offer = self.offer.iter().flat_map(|offer| [offer.id, offer.request]);
+        asked.into_iter().chain(self.request.as_ref().map(|request| request.id)).chain(offer).collect()
     }
 
     /// Our request and our offer, while they are unanswered.
@@ -165,7 +173,7 @@ impl Peer {
     /// Deposits the unanswered steps again, byte for byte, in case the relay has lost them.
     pub(super) fn repeat_handshake(&mut self, cx: &mut Context<'_>) -> Result<()> {
         let steps: Vec<Bytes> = self.open_steps().cloned().collect();
-        steps.iter().try_for_each(|envelope| self.post(envelope, false, None, cx))
+        steps.iter().try_for_each(|envelope| self.post(envelope, None, None, cx))
     }
 
     pub(super) fn on_accept(&mut self, accept: &Accept<'_>, cx: &mut Context<'_>) -> Result<()> {
@@ -192,15 +200,16 @@ impl Peer {
         };
 
         self.take_grant(tail.grant);
+        let offer = tail.offer;
         let grant = cx.keys.grant(&self.address, &self.relay)?;
-        let tail = encode_tail(&KeysTail { offer: tail.offer, pre_key: pre_key.to_bytes().into(), grant })?;
+        let tail = encode_tail(&KeysTail { offer, pre_key: pre_key.to_bytes().into(), grant })?;
         let (keys, payload) = answer_keys(accept, cx.capabilities, &tail)?;
         let envelope = self.encrypted_step(KEYS_ID, code::KEYS, &payload, cx)?;
 
         (self.request, self.previous) = (None, self.session.take());
         let live = LiveKeys::new(&live_seed, true, cx.now.unix_ms);
         self.begin_session(Session::for_requester(keys, olm, live, envelope.clone()), cx)?;
-        self.post_step(&envelope, cx)
+        self.post_step(&envelope, &offer, cx)
     }
 
     pub(super) fn on_keys(&mut self, payload: &Keys<'_>, cx: &mut Context<'_>) -> Result<()> {
@@ -235,6 +244,7 @@ impl Peer {
     fn begin_session(&mut self, session: Session, cx: &mut Context<'_>) -> Result<()> {
         sql::clear_parcels(cx.store, self)?;
         (self.session, self.offer, self.needs_healing) = (Some(session), None, false);
+        self.own_facts.clear();
         cx.notices.push(Notice::Connected(self.address));
         Ok(())
     }

@@ -11,8 +11,9 @@ use crate::{
     client::Account,
     crypto::rsa::PublicKey,
     error::{Error, ErrorCode, Result},
-    limits::PENDING_REQUESTS,
+    limits::{FACTS, PENDING_REQUESTS},
     wire::{
+        fact::Fact,
         ixian::{
             handshake::{ACCEPT_ID, Accept, KEYS_ID, Keys, Request},
             spixi::{SpixiMessage, code},
@@ -163,6 +164,9 @@ fn request(account: &mut Account, envelope: &StreamMessage, request: &Request<'_
     account.change_peer(&envelope.sender, |peer, cx| {
         (peer.public_key, peer.relay) = (Some(request.public_key.into()), tail.relay);
         peer.meet_hushwire();
+        if !tail.facts.is_empty() {
+            peer.details.facts = tail.facts.into_iter().filter(Fact::is_sound).take(FACTS).collect();
+        }
         if peer.standing == Standing::Approved {
             return peer.send_offer(tail.request, cx);
         }

@@ -2,9 +2,11 @@
 //! items in and get notices out. Which link an envelope takes is the follower's matter.
 
 mod cache;
+mod decoy;
 mod handshake;
 mod inbound;
 mod ixian;
+pub(super) mod kept;
 mod line;
 mod order;
 mod outbound;
@@ -29,13 +31,14 @@ use crate::{
     },
 };
 pub(super) use cache::Sessions;
+pub(super) use decoy::Decoy;
 pub(super) use inbound::receive;
 pub(super) use ixian::Membership;
 pub(super) use line::{Line, Signal};
 pub(super) use outbound::Batch;
 use peer::Dialect;
 pub(super) use peer::{BLOCKED, Details, Peer, Standing};
-pub(super) use sql::{busy_peers, revoked_tokens};
+pub(super) use sql::{busy_peers, copy_peer, find_by_step, revoked_tokens};
 pub(super) use unanswered::{Pushed, Unanswered};
 
 /// How an envelope came.

@@ -33,6 +33,11 @@ pub(super) enum Arrival {
 }
 
 impl Order {
+    /// For a decoy, whose acknowledgement must be as long as a real one.
+    pub fn pretend_received(&mut self, mark: Mark) {
+        self.received = mark;
+    }
+
     pub fn owe_ack(&mut self) {
         self.owes_ack = true;
     }

@@ -15,8 +15,8 @@ use crate::{
     limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, LIVE_WINDOW_ITEMS, UNRECEIPTED_MESSAGES},
     store::Store,
     wire::{
-        link::{Deposit, Generation, Parcel},
-        peer::{EnvelopeTail, Inner, Item, encode_tail},
+        link::{Deposit, Generation, Parcel, wake::mark_of},
+        peer::{EnvelopeTail, Id, Inner, Item, encode_tail},
     },
 };
 
@@ -114,23 +114,21 @@ impl Peer {
             || self.needs_presence()
     }
 
+    /// With `wakes`, the relay wakes the peer's phone for the message or the handshake that has this id.
     pub(super) fn post(
         &mut self,
         envelope: &[u8],
-        wake: bool,
+        wakes: Option<&Id>,
         tracked: Option<Tracked>,
         cx: &Context<'_>,
     ) -> Result<()> {
-        sql::push_parcel(
-            cx.store,
-            self,
-            &StoredParcel { parcel: Parcel { bytes: envelope.to_vec().into(), wake }, tracked },
-        )
+        let parcel = Parcel { bytes: envelope.to_vec().into(), wake: wakes.is_some(), mark: wakes.map(mark_of) };
+        sql::push_parcel(cx.store, self, &StoredParcel { parcel, tracked })
     }
 
-    pub(super) fn post_step(&mut self, envelope: &[u8], cx: &Context<'_>) -> Result<()> {
+    pub(super) fn post_step(&mut self, envelope: &[u8], id: &Id, cx: &Context<'_>) -> Result<()> {
         self.wait = Wait::starting(cx.now);
-        self.post(envelope, true, None, cx)
+        self.post(envelope, Some(id), None, cx)
     }
 
     fn post_sealed(
@@ -144,7 +142,7 @@ impl Peer {
         let tail = with_ticket.then(|| encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() }));
         let tail = tail.transpose()?.unwrap_or_default();
         let envelope = session.seal([cx.keys.address, self.address], inner, tail, cx.now.unix_ms)?;
-        self.post(&envelope.encode(), tracked.is_some(), tracked, cx)
+        self.post(&envelope.encode(), tracked.as_ref().map(|message| &message.id), tracked, cx)
     }
 
     /// Encrypts as much of the outbox as may be under way, or else the acknowledgement that is owed.

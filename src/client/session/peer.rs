@@ -17,6 +17,7 @@ use crate::{
     error::{Error, ErrorCode, Result},
     record::Bytes,
     wire::{
+        fact::Fact,
         link::{token::Token, url::RelayUrl},
         peer::{Grant, Id},
     },
@@ -59,6 +60,8 @@ pub(crate) struct Details {
     /// How long messages last, and when that was set.
     pub lifetime_ms: Option<u64>,
     pub lifetime_set_at: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub facts: Vec<Fact>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -72,6 +75,9 @@ pub(crate) struct Peer {
     pub details: Details,
     /// It was added by a bare address and has not answered, so it may be on any of the account's relays.
     pub searching: bool,
+    /// What our request says of this account, until it is answered.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub own_facts: Vec<Fact>,
     pub(super) dialect: Dialect,
     pub(super) public_key: Option<Bytes>,
     pub token: Option<Token>,
@@ -108,6 +114,7 @@ impl Peer {
             added_at,
             details: Details::default(),
             searching: false,
+            own_facts: Vec::new(),
             dialect: Dialect::Unknown,
             public_key: None,
             token: None,

@@ -69,6 +69,17 @@ pub(in crate::client) fn busy_peers(store: &Store) -> Result<Vec<Address>> {
     view_peers(store, "SELECT id, record FROM peers WHERE busy", |peer| peer.address)
 }
 
+/// From the store that a scratch one stands on, unless it has that peer already.
+pub(in crate::client) fn copy_peer(scratch: &Store, address: &Address) -> Result<()> {
+    scratch.copy_rows("peers", "tag = ?", [peer_tag(scratch, address)])
+}
+
+/// Among those with a handshake under way.
+pub(in crate::client) fn find_by_step(store: &Store, fits: impl Fn(&Id) -> bool) -> Result<Option<Address>> {
+    let view = |peer: &Peer| peer.step_ids().iter().any(&fits).then_some(peer.address);
+    Ok(view_peers(store, "SELECT id, record FROM peers WHERE asking OR busy", view)?.into_iter().flatten().next())
+}
+
 pub(super) fn asking_peers(store: &Store) -> Result<u64> {
     Ok(store.first("SELECT count(*) FROM peers WHERE asking", [], |row| Ok(row.get(0)?))?.unwrap_or(0))
 }

@@ -5,12 +5,13 @@ use serde::{Deserialize, Serialize};
 use super::Account;
 use crate::{
     error::Result,
+    net::dialler::Proxy,
     record::{params, record},
     store::Store,
     wire::link::url::{RelayUrl, pasted},
 };
 
-const SETTING: &[&[u8]] = &[b"settings"];
+pub(super) const SETTING: &[&[u8]] = &[b"settings"];
 
 record! {
     /// The account's settings. They are stored.
@@ -21,6 +22,8 @@ record! {
         typing: bool,
         /// Ixian's offline push service, if this account uses one.
         ixian_push_url: Option<String>,
+        /// The SOCKS5 proxy, if there is one, without its name and password.
+        proxy: Option<String>,
     }
 }
 
@@ -33,6 +36,9 @@ params! {
         typing: Option<bool> = None,
         /// The base URL of Ixian's offline push service, or an empty text for none, as it is at first.
         ixian_push_url: Option<String> = None,
+        /// A SOCKS5 proxy for every link, as `socks5://[name:password@]host:port`, or an empty text for none, as it is at
+        /// first. It resolves all names, and nothing goes round it when it is down. A change drops all links.
+        proxy: Option<String> = None,
     }
 }
 
@@ -41,11 +47,18 @@ pub(super) struct Stored {
     pub hides_reading: bool,
     pub hides_typing: bool,
     pub ixian_push_url: Option<String>,
+    pub proxy: Option<String>,
+    /// A further identity takes its account's at each opening, until it is given one.
+    pub has_own_proxy: bool,
 }
 
 impl Stored {
     pub fn load(store: &Store) -> Result<Self> {
         store.setting(SETTING).map(Option::unwrap_or_default)
+    }
+
+    pub fn proxy(&self) -> Result<Option<Proxy>> {
+        self.proxy.as_deref().map(Proxy::parse).transpose().map_err(|failure| failure.at("proxy"))
     }
 
     pub fn push_service(&self) -> Option<RelayUrl> {
@@ -54,8 +67,9 @@ impl Stored {
 }
 
 pub(crate) fn get(account: &mut Account) -> Result<Settings> {
-    let Stored { hides_reading, hides_typing, ixian_push_url } = account.settings.clone();
-    Ok(Settings { read_receipts: !hides_reading, typing: !hides_typing, ixian_push_url })
+    let Stored { hides_reading, hides_typing, ixian_push_url, .. } = account.settings.clone();
+    let proxy = account.settings.proxy()?.map(|proxy| proxy.url());
+    Ok(Settings { read_receipts: !hides_reading, typing: !hides_typing, ixian_push_url, proxy })
 }
 
 pub(crate) fn set(account: &mut Account, params: SettingsParams) -> Result<Settings> {
@@ -69,8 +83,11 @@ pub(crate) fn set(account: &mut Account, params: SettingsParams) -> Result<Setti
     };
     let hides_reading = params.read_receipts.map_or(present.hides_reading, |shows| !shows);
     let hides_typing = params.typing.map_or(present.hides_typing, |shows| !shows);
-    let changed = Stored { hides_reading, hides_typing, ixian_push_url };
+    let has_own_proxy = present.has_own_proxy || params.proxy.is_some();
+    let proxy = params.proxy.map_or(present.proxy, |url| Some(pasted(&url).to_owned()).filter(|url| !url.is_empty()));
+    let changed = Stored { hides_reading, hides_typing, ixian_push_url, proxy, has_own_proxy };
+    changed.proxy()?;
     account.store.put_setting(SETTING, &changed)?;
-    account.adopt_settings(changed);
+    account.adopt_settings(changed)?;
     get(account)
 }

@@ -13,6 +13,7 @@ use super::{
     session::Tracked,
 };
 use crate::{
+    crypto::hash,
     error::{Error, ErrorCode, Result},
     record::MAX_JSON_INTEGER,
     store::{Counter, Store},
@@ -21,14 +22,15 @@ use crate::{
             Position,
             topic::{Entry, NewEntry, TopicKey},
             url::{RelayKind, RelayUrl},
+            wake::{Bell, mark_of},
         },
         peer::Id,
-        saying::Saying,
+        saying::{Act, Saying},
     },
 };
 pub(super) use sql::{
-    active, all, count_followed, due, find, first_sight, get, has_posts, is_seen, next_deadline, posts, put_state,
-    state, take_post,
+    active, all, copy, count_followed, due, find, first_sight, get, has_posts, is_seen, next_deadline, posts,
+    put_state, state, state_name, take_post,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -117,7 +119,9 @@ pub(super) struct Batch {
 impl Batch {
     pub fn push(&mut self, post: Option<&Post>, bytes: Vec<u8>, barrier: bool) {
         let tracked = post.and_then(|post| Some(Tracked { sequence: post.message?, id: post.id }));
-        self.entries.push(NewEntry { bytes: bytes.into(), wake: tracked.is_some(), barrier });
+        let is_custom = |post: &Post| matches!(post.content, Content::Say(_, Saying { act: Act::Custom { .. }, .. }));
+        let shown = tracked.filter(|_| !post.is_some_and(is_custom));
+        self.entries.push(NewEntry { bytes: bytes.into(), mark: shown.map(|message| mark_of(&message.id)), barrier });
         self.posts.push((post.map_or(0, |post| post.row), tracked));
     }
 }
@@ -146,6 +150,16 @@ impl Topic {
             deadline: None,
             restarts: false,
         }
+    }
+
+    /// A group's id is known only to those who are or were in it, and a channel's key to those who have its link.
+    pub fn bell(&self) -> Option<Bell> {
+        let secret = match self.kind {
+            Kind::Group => self.conversation.as_bytes(),
+            Kind::Channel => &self.key.0[..],
+            Kind::Welcome => return None,
+        };
+        Some(Bell::new(hash::digest(&[b"bell", secret])))
     }
 
     pub fn move_to(&mut self, key: TopicKey) {

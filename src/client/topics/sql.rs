@@ -6,7 +6,7 @@ use super::{Kind, Post, Topic};
 use crate::{
     error::{Error, Result},
     limits::{TOPIC_BATCH_BYTES, TOPIC_BATCH_ITEMS},
-    store::{Column, Store, Tag},
+    store::{Column, SettingName, Store, Tag, parts_of},
     wire::peer::Id,
 };
 
@@ -74,6 +74,18 @@ pub(super) fn delete(store: &Store, row: u64) -> Result<()> {
     store.execute("DELETE FROM topic_seen WHERE topic = ?", [row])?;
     store.execute("DELETE FROM topics WHERE id = ?", [row])?;
     store.delete_setting(&[STATE, &row.to_le_bytes()])
+}
+
+pub(in crate::client) fn state_name(topic: &Topic) -> SettingName {
+    vec![STATE.into(), topic.row.to_le_bytes().into()]
+}
+
+/// Gives a scratch store a topic, with its feature's state and a group's keys.
+pub(in crate::client) fn copy(scratch: &Store, topic: &Topic) -> Result<()> {
+    let name = state_name(topic);
+    scratch.put_packed_setting(&parts_of(&name), &scratch.packed_setting(&parts_of(&name))?.unwrap_or_default())?;
+    scratch.copy_rows("topics", "id = ?", [topic.row])?;
+    scratch.copy_rows("mls", "topic = ?", [topic.row])
 }
 
 /// What its feature keeps. It lies apart, since it can be large and the cursor moves with every page.

@@ -252,7 +252,7 @@ impl World {
             Command::Send(_, ClientFrame::Ack(position)) => {
                 self.mailboxes.entry(user.address).or_default().retain(|(number, _)| *number > position.number);
             }
-            Command::Send(..) => {}
+            Command::Send(..) | Command::Errand(_) => {}
             Command::Carry(_) => panic!("this relay has no blobs"),
         }
     }
@@ -377,7 +377,7 @@ impl World {
 
     pub fn add(&mut self, who: Who, whom: Who) -> Result<contacts::Contact> {
         let contact = self.address(whom);
-        self.call(who, |account| contacts::ops::add(account, AddContactParams { contact }))
+        self.call(who, |account| contacts::ops::add(account, AddContactParams { contact, facts: None }))
     }
 
     pub fn on_contact<T: Send + 'static>(

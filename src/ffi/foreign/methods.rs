@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Cancellation, CoreError, exported};
 use crate::{
     api::{
-        handles::{self, CipherHandle, ClientHandle, ListenerHandle, RelayHandle, Track},
+        handles::{self, CipherHandle, ClientHandle, ConnectionHandle, ListenerHandle, RelayHandle, Track},
         table::operations,
     },
     *,
@@ -28,6 +28,16 @@ pub struct Listener(ListenerHandle);
 /// Encrypts the rows of an app's own database. Its key is wiped when it is closed, or when the last reference goes.
 #[derive(uniffi::Object)]
 pub struct Cipher(CipherHandle);
+
+/// A connection that its client has opened. It closes when the last reference goes.
+#[derive(uniffi::Object)]
+pub struct Connection(ConnectionHandle);
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        handles::forget(self.0.handle);
+    }
+}
 
 impl Drop for Cipher {
     fn drop(&mut self) {
@@ -60,6 +70,19 @@ impl Cipher {
     /// Its handle. UniFFI has taken that name in Swift.
     pub fn number(&self) -> u64 {
         self.0.handle
+    }
+}
+
+#[uniffi::export]
+impl Connection {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+
+    /// What `connections.*`, `rest.request` and the events know it by.
+    pub fn id(&self) -> String {
+        self.0.id.clone()
     }
 }
 

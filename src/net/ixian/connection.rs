@@ -13,7 +13,7 @@ use crate::{
     crypto::{address::Address, random, rsa::PublicKey},
     error::{Error, Result},
     limits::{FRAME_BYTES, HELLO_FRAME_BYTES},
-    net::link::{Timing, quote},
+    net::{dialler::Dialler, link::quote},
     runtime,
     wire::{
         ixian::{
@@ -58,10 +58,10 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub fn dial(place: SocketAddrV4, node: Node, timing: Timing, notes: Notes) -> Self {
+    pub fn dial(place: SocketAddrV4, node: Node, dialler: Dialler, notes: Notes) -> Self {
         let (queue, queued) = mpsc::unbounded_channel();
         let task = AbortOnDropHandle::new(tokio::spawn(async move {
-            if let Err(failure) = run(place, node, timing, queued, &notes).await {
+            if let Err(failure) = run(place, node, dialler, queued, &notes).await {
                 let _ = notes.send((place, Note::Down(failure))).await;
             }
         }));
@@ -87,11 +87,11 @@ impl Connection {
 async fn run(
     place: SocketAddrV4,
     node: Node,
-    timing: Timing,
+    dialler: Dialler,
     mut queued: mpsc::UnboundedReceiver<Metered<Vec<u8>>>,
     notes: &Notes,
 ) -> Result<()> {
-    let (reader, mut writer) = tokio::io::split(timing.connect(place).await?);
+    let (reader, mut writer) = tokio::io::split(dialler.connect(&place.ip().to_string(), place.port()).await?);
     let (mut receiver, network) = (Receiver::new(reader), node.network);
     let challenge = u64::from(u32::from_le_bytes(random()) >> 1);
     let hello = runtime::blocking(move || Hello::signed(&node, "", 0, challenge, runtime::unix_seconds())).await?;
@@ -103,7 +103,7 @@ async fn run(
             }
         }
     };
-    let hello = timing.step("saying hello; check that an Ixian relay listens there", greet).await?;
+    let hello = dialler.step("saying hello; check that an Ixian relay listens there", greet).await?;
 
     let host = format!("{}:{}", place.ip(), hello.port);
     let proof = hello.claim().ok().filter(|(_, key)| hello.is_signed_by(key, network, &host, challenge));

@@ -9,7 +9,10 @@ use super::connection::{Connection, Note, Notes, Remote};
 use crate::{
     crypto::{address::Address, random},
     error::{Error, Result},
-    net::link::{LinkEvent, Pass, Report, Timing, Way, Welcome},
+    net::{
+        dialler::Dialler,
+        link::{LinkEvent, Pass, Report, Way, Welcome},
+    },
     runtime::{self, unix_seconds},
     wire::{
         ixian::{
@@ -58,7 +61,7 @@ fn is_older(time: Option<Instant>, age: Duration) -> bool {
 pub(super) struct Mesh<'a, R> {
     node: Node,
     seed: SocketAddrV4,
-    timing: Timing,
+    dialler: Dialler,
     notes: Notes,
     report: &'a R,
     arriving: Allowance,
@@ -76,12 +79,12 @@ pub(super) struct Mesh<'a, R> {
 }
 
 impl<'a, R: Report> Mesh<'a, R> {
-    pub fn new(node: Node, seed: SocketAddrV4, timing: Timing, notes: Notes, report: &'a R) -> Self {
+    pub fn new(node: Node, seed: SocketAddrV4, dialler: Dialler, notes: Notes, report: &'a R) -> Self {
         let searches = [(node.address, Search::default())].into();
         Self {
             node,
             seed,
-            timing,
+            dialler,
             notes,
             report,
             arriving: Allowance::default(),
@@ -119,7 +122,8 @@ impl<'a, R: Report> Mesh<'a, R> {
             let spare = self.connections.iter().filter(|(place, _)| !self.is_vital(**place));
             let oldest = spare.min_by_key(|(_, connection)| connection.used).map(|(place, _)| *place);
             oldest.filter(|_| self.connections.len() >= CONNECTIONS).map(|place| self.connections.remove(&place));
-            self.connections.insert(place, Connection::dial(place, self.node.clone(), self.timing, self.notes.clone()));
+            self.connections
+                .insert(place, Connection::dial(place, self.node.clone(), self.dialler.clone(), self.notes.clone()));
         }
         let connection = self.connections.get_mut(&place)?;
         connection.used = Instant::now();
@@ -203,7 +207,7 @@ impl<'a, R: Report> Mesh<'a, R> {
 
     fn tend_start(&mut self) -> Result<()> {
         let Some((since, asked_at)) = self.starting.filter(|_| self.remote(self.seed).is_some()) else { return Ok(()) };
-        if since.elapsed() >= 2 * self.timing.timeout {
+        if since.elapsed() >= 2 * self.dialler.timeout {
             return Err(Error::network(match self.primary {
                 None => "it names no relay that can be dialled",
                 Some(_) => "it does not take this account's presence; check this device's clock",

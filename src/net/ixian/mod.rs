@@ -28,7 +28,7 @@ pub(super) async fn run(
 ) -> Result<()> {
     let prepare = async {
         let ipv4 = |place| if let SocketAddr::V4(place) = place { Some(place) } else { None };
-        let seed = dial.timing.resolve(&dial.url).await?.find_map(ipv4);
+        let seed = dial.dialler.resolve(&dial.url).await?.find_map(ipv4);
         Ok((
             seed.ok_or_else(|| Error::network("it has no IPv4 address, which Ixian needs"))?,
             dial.node(network).await?,
@@ -37,7 +37,7 @@ pub(super) async fn run(
     let Some(prepared): Option<Result<_>> = closed.run_until_cancelled(prepare).await else { return Ok(()) };
     let ((seed, node), (notes, mut noted)) = (prepared?, mpsc::channel(UNHANDLED_NOTES));
 
-    let mut mesh = Mesh::new(node, seed, dial.timing, notes, report);
+    let mut mesh = Mesh::new(node, seed, dial.dialler.clone(), notes, report);
     loop {
         let rest = mesh.tend().await?;
         tokio::select! {

@@ -72,6 +72,25 @@ CREATE TABLE packages (
     UNIQUE (mailbox, name)
 ) STRICT;
 
+-- The directory. An account's first row is its username.
+CREATE TABLE facts (
+    digest BLOB PRIMARY KEY,
+    owner BLOB NOT NULL,
+    username TEXT, -- NULL for an email address or a phone number, of which only the digest is kept
+    entry BLOB NOT NULL -- as its owner has signed it
+) STRICT;
+CREATE INDEX facts_by_owner ON facts (owner);
+
+-- Push tokens.
+CREATE TABLE subscriptions (
+    subject BLOB NOT NULL, -- a mailbox's address, or the bell of a group or a channel
+    hint BLOB NOT NULL,
+    token TEXT NOT NULL,
+    renewed_at INTEGER NOT NULL,
+    PRIMARY KEY (subject, hint)
+) STRICT;
+CREATE INDEX subscriptions_by_age ON subscriptions (renewed_at);
+
 -- The bytes are in the folder `blobs`, under the name in hex.
 CREATE TABLE blobs (
     name BLOB PRIMARY KEY, -- the hash of the key that writes it

@@ -187,10 +187,19 @@ impl Tables<'_> {
         Ok(mail)
     }
 
+    fn holds(&self, mailbox: &Mailbox, position: Position) -> Result<bool> {
+        let entry = (mailbox.id, position.number.cast_signed(), position.generation.cast_signed());
+        self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND number = ? AND generation = ?", entry)
+    }
+
+    pub fn peek(&self, owner: &Address, after: Option<Position>) -> Result<Mail> {
+        let (mailbox, after) = (self.find(owner)?.unwrap_or_default(), after.unwrap_or_default());
+        self.read(owner, if self.holds(&mailbox, after)? { after.number } else { 0 })
+    }
+
     pub fn ack(&self, owner: &Address, position: Position) -> Result<()> {
         let Some(mailbox) = self.find(owner)? else { return Ok(()) };
-        let entry = (mailbox.id, position.number.cast_signed(), position.generation.cast_signed());
-        if self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND number = ? AND generation = ?", entry)? {
+        if self.holds(&mailbox, position)? {
             self.delete(mailbox.id, position.number, 0)?;
         }
         Ok(())

@@ -1,9 +1,11 @@
-//! What a relay needs from the place where mail, topics, cards and blobs are kept.
+//! What a relay needs from the place where mail, topics, cards, blobs, the directory and push tokens are kept.
 
 mod blobs;
 mod cards;
+mod directory;
 mod mailboxes;
 pub(super) mod sqlite;
+mod subscriptions;
 mod tables;
 mod topics;
 
@@ -12,11 +14,13 @@ use serde_bytes::ByteBuf;
 use crate::{
     crypto::{address::Address, seal::Key},
     error::Result,
+    wire::directory::{Entry, FactDigest, Listing},
     wire::link::{
         Deposit, Generation, Mail, Position, Receipt,
         blob::{BlobId, BlobReply, Pool},
         token::TokenId,
         topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId},
+        wake::{Bell, Hint},
     },
 };
 
@@ -32,6 +36,13 @@ pub(super) struct Quotas {
     pub file_quota_bytes: u64,
     pub relay_bytes: u64,
     pub retention_ms: u64,
+}
+
+/// What a phone is woken for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Subject {
+    Mailbox(Address),
+    Bell(Bell),
 }
 
 /// But for blobs, work is queued when a method is called, not when its future is polled, so that several calls can
@@ -84,7 +95,37 @@ pub(super) trait Storage: Send + Sync + 'static {
 
     fn delete_blob(&self, id: BlobId) -> impl Future<Output = Result<()>> + Send;
 
-    /// Deletes what was stored before `cutoff`, in Unix milliseconds, and abandoned uploads.
+    /// Says why `enlist` would refuse an email address or a phone number.
+    fn may_enlist(&self, owner: Address, digest: FactDigest) -> impl Future<Output = Result<()>> + Send;
+
+    /// A fact has one owner, and an account has one username, which comes before its other facts.
+    fn enlist(&self, owner: Address, entry: Entry, username: Option<String>)
+    -> impl Future<Output = Result<()>> + Send;
+
+    /// Removes one fact other than the username, or all of them.
+    fn delist(&self, owner: Address, digest: Option<FactDigest>) -> impl Future<Output = Result<()>> + Send;
+
+    fn look_up(&self, addresses: Vec<Address>) -> impl Future<Output = Result<Vec<Listing>>> + Send;
+
+    fn search(&self, digests: Vec<FactDigest>) -> impl Future<Output = Result<Vec<Listing>>> + Send;
+
+    /// Keeps, renews or withdraws a push token, and returns false if there is no room. A mailbox has one.
+    fn subscribe(
+        &self,
+        subject: Subject,
+        hint: Hint,
+        token: Option<String>,
+    ) -> impl Future<Output = Result<bool>> + Send;
+
+    fn subscribers(&self, subject: Subject) -> impl Future<Output = Result<Vec<(Hint, String)>>> + Send;
+
+    /// Withdraws a token, unless another has taken its place.
+    fn drop_token(&self, subject: Subject, hint: Hint, token: String) -> impl Future<Output = Result<()>> + Send;
+
+    /// Like `read`, but from a position, which counts only if that very entry is there.
+    fn peek(&self, owner: Address, after: Option<Position>) -> impl Future<Output = Result<Mail>> + Send;
+
+    /// Deletes what was stored before `cutoff`, in Unix milliseconds, abandoned uploads and abandoned push tokens.
     fn expire(&self, cutoff: u64) -> impl Future<Output = Result<()>> + Send;
 
     /// Finishes what is queued and lets go of the store.

@@ -10,17 +10,19 @@ use rusqlite::Connection;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
 
-use super::{Quotas, Storage, blobs, tables::Tables};
+use super::{Quotas, Storage, Subject, blobs, tables::Tables};
 use crate::{
     crypto::{address::Address, random, seal::Key},
     error::{Error, Result, guard},
     runtime,
     sqlite::{Folder, Format, Log},
+    wire::directory::{Entry, FactDigest, Listing},
     wire::link::{
         Deposit, Generation, Mail, Position, Receipt,
         blob::{BlobId, BlobReply, Pool},
         token::TokenId,
         topic::{self, Append, Appended, Card, Claim, PackageId, Page, Publish, TopicId},
+        wake::Hint,
     },
 };
 
@@ -290,9 +292,56 @@ impl Storage for SqliteStorage {
         self.delete_file(id).await
     }
 
+    fn may_enlist(&self, owner: Address, digest: FactDigest) -> impl Future<Output = Result<()>> + Send {
+        self.look(move |tables| tables.may_enlist(&owner, &digest, false))
+    }
+
+    fn enlist(
+        &self,
+        owner: Address,
+        entry: Entry,
+        username: Option<String>,
+    ) -> impl Future<Output = Result<()>> + Send {
+        self.write(move |tables| tables.enlist(&owner, &entry, username.as_deref()))
+    }
+
+    fn delist(&self, owner: Address, digest: Option<FactDigest>) -> impl Future<Output = Result<()>> + Send {
+        self.write(move |tables| tables.delist(&owner, digest.as_ref()))
+    }
+
+    fn look_up(&self, addresses: Vec<Address>) -> impl Future<Output = Result<Vec<Listing>>> + Send {
+        self.look(move |tables| tables.look_up(&addresses))
+    }
+
+    fn search(&self, digests: Vec<FactDigest>) -> impl Future<Output = Result<Vec<Listing>>> + Send {
+        self.look(move |tables| tables.search(&digests))
+    }
+
+    fn subscribe(
+        &self,
+        subject: Subject,
+        hint: Hint,
+        token: Option<String>,
+    ) -> impl Future<Output = Result<bool>> + Send {
+        self.write(move |tables| tables.subscribe(&subject, &hint, token.as_deref()))
+    }
+
+    fn subscribers(&self, subject: Subject) -> impl Future<Output = Result<Vec<(Hint, String)>>> + Send {
+        self.look(move |tables| tables.subscribers(&subject))
+    }
+
+    fn drop_token(&self, subject: Subject, hint: Hint, token: String) -> impl Future<Output = Result<()>> + Send {
+        self.write(move |tables| tables.drop_token(&subject, &hint, &token))
+    }
+
+    fn peek(&self, owner: Address, after: Option<Position>) -> impl Future<Output = Result<Mail>> + Send {
+        self.look(move |tables| tables.peek(&owner, after))
+    }
+
     async fn expire(&self, cutoff: u64) -> Result<()> {
         while self.write(move |tables| tables.expire_some(cutoff)).await? {}
         while self.write(move |tables| tables.expire_some_entries(cutoff)).await? {}
+        while self.write(|tables| tables.expire_some_subscriptions()).await? {}
         self.expire_files(cutoff).await
     }
 

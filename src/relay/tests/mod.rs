@@ -2,6 +2,8 @@
 
 mod blobs;
 mod cards;
+mod pipes;
+mod push;
 mod topics;
 
 use std::{fs, path::Path, time::Duration};
@@ -17,8 +19,9 @@ use crate::{
     crypto::{address::Address, device::DeviceKey, rsa::PrivateKey, seal::Key},
     limits::{BATCH_ITEMS, ENVELOPE_BYTES, FRAME_BYTES, HELLO_FRAME_BYTES},
     net::{
+        dialler::Dialler,
         hushwire,
-        link::{Credentials, Dial, Timing},
+        link::{Credentials, Dial},
         tls,
     },
     testing,
@@ -65,7 +68,7 @@ pub(super) struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsSt
 
 impl Link {
     async fn dial(relay: &Relay, login: Option<Credentials>) -> crate::Result<Self> {
-        let dial = Dial { url: RelayUrl::parse(relay.url()).unwrap(), login, timing: Timing::default() };
+        let dial = Dial { url: RelayUrl::parse(relay.url()).unwrap(), login, dialler: Dialler::default() };
         hushwire::open(&dial).await.map(|opened| Self(opened.reader, opened.writer))
     }
 
@@ -131,7 +134,8 @@ impl Link {
         resume: bool,
         envelopes: &[&[u8]],
     ) -> (usize, Option<Refusal>) {
-        let envelopes = envelopes.iter().map(|bytes| Parcel { bytes: bytes.to_vec().into(), wake: true }).collect();
+        let envelopes =
+            envelopes.iter().map(|bytes| Parcel { bytes: bytes.to_vec().into(), wake: true, mark: None }).collect();
         self.send(ClientFrame::Deposit(Deposit { id: 5, to: address(0), token, resume, envelopes })).await;
         let RelayFrame::Receipt(receipt) = self.answer().await else { panic!("expected a receipt") };
         assert_eq!(receipt.id, 5);
@@ -215,7 +219,7 @@ async fn strangers_and_contacts_have_separate_quotas() {
 #[tokio::test]
 async fn the_whole_store_and_each_envelope_have_a_cap() {
     let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams { relay_bytes: Some(600_000), ..Default::default() }).await;
+    let relay = start(dir.path(), RelayParams { relay_bytes: Some(660_000), ..Default::default() }).await;
     let mut sender = Link::guest(&relay).await;
     assert_eq!(sender.deposit(None, true, &[&vec![0; ENVELOPE_BYTES + 1]]).await, (0, Some(Refusal::TooLarge)));
     assert_eq!(sender.deposit(None, true, &[&[1; 200_000], &[2; 200_000]]).await, (1, Some(Refusal::RelayFull)));
@@ -226,7 +230,7 @@ async fn the_whole_store_and_each_envelope_have_a_cap() {
     let token = Some(Token::issue(&TOKEN_KEY, 1));
     assert_eq!(sender.deposit(token, true, &[&[2; 200_000], &[3; 200_000]]).await, (1, Some(Refusal::RelayFull)));
 
-    let envelopes = vec![Parcel { bytes: vec![1].into(), wake: false }; BATCH_ITEMS + 1];
+    let envelopes = vec![Parcel { bytes: vec![1].into(), wake: false, mark: None }; BATCH_ITEMS + 1];
     sender.send(ClientFrame::Deposit(Deposit { id: 1, to: address(0), token, resume: true, envelopes })).await;
     assert!(sender.bye().await.contains("too many"));
 }
@@ -281,7 +285,12 @@ async fn a_login_is_good_for_one_tls_session_only() {
     let signature = device.sign(&crate::wire::link::login_challenge(first.get_ref().1).unwrap());
 
     let mut second = Link::raw(&relay).await;
-    second.send(Hello { keep_alive_ms: 1000, login: Some(Login { certificate, signature, token_key }) }).await;
+    second
+        .send(Hello {
+            keep_alive_ms: 1000,
+            login: Some(Login { is_visitor: false, certificate, signature, token_key }),
+        })
+        .await;
     assert!(second.bye().await.contains("signature"));
 }
 

@@ -10,7 +10,7 @@ const KEY: TopicKey = TopicKey(serde_bytes::ByteArray::new([1; 32]));
 
 /// One that begins with `!` is a barrier.
 fn entry(bytes: &[u8]) -> NewEntry {
-    NewEntry { bytes: bytes.to_vec().into(), wake: true, barrier: bytes.starts_with(b"!") }
+    NewEntry { bytes: bytes.to_vec().into(), mark: None, barrier: bytes.starts_with(b"!") }
 }
 
 fn read_of(topic: TopicId, after: Position, wait: bool) -> ClientFrame {
@@ -24,7 +24,7 @@ fn entries(page: &Page) -> Vec<&[u8]> {
 impl Link {
     async fn append_as(&mut self, key: TopicKey, after: Option<u64>, entries: &[&[u8]]) -> (usize, Option<Refusal>) {
         let (topic, entries) = (key.id(), entries.iter().map(|bytes| entry(bytes)).collect());
-        self.send(ClientFrame::Append(Append { id: 7, key, unless_barrier_after: after, entries })).await;
+        self.send(ClientFrame::Append(Append { bell: None, id: 7, key, unless_barrier_after: after, entries })).await;
         let RelayFrame::Appended(appended) = self.answer().await else { panic!("expected a receipt") };
         assert_eq!((appended.id, appended.topic), (7, topic));
         (appended.stored, appended.refusal)
@@ -208,7 +208,7 @@ async fn a_topic_an_entry_an_append_and_a_link_each_have_a_cap() {
     assert_eq!(link.append(&[b"x", b"y", b"z"]).await, (2, Some(Refusal::TopicFull)));
 
     let entries = vec![entry(b"x"); TOPIC_BATCH_ITEMS + 1];
-    link.send(ClientFrame::Append(Append { id: 1, key: KEY, unless_barrier_after: None, entries })).await;
+    link.send(ClientFrame::Append(Append { bell: None, id: 1, key: KEY, unless_barrier_after: None, entries })).await;
     assert!(link.bye().await.contains("too many items"));
 
     let mut link = Link::guest(&relay).await;

@@ -16,8 +16,8 @@ CREATE TABLE counters (
 ) STRICT;
 INSERT INTO counters VALUES (1, 0, 0, 0);
 
--- Single values: the identity, the settings, the position on each relay, avatars, rooms, and what a group or a
--- channel keeps beside its topic.
+-- Single values: the identity, the settings, the position on each relay, avatars, rooms, facts, push tokens,
+-- extra identities, the key of automatic backups, and what a group or a channel keeps beside its topic.
 CREATE TABLE settings (
     tag BLOB PRIMARY KEY,
     value BLOB NOT NULL

@@ -6,7 +6,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::limits::{LIVE_QUEUE_BYTES, LIVE_QUEUE_ITEMS};
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Allowance(Arc<Semaphore>);
 
 /// A value that uses up part of an allowance until it is dropped.
@@ -24,11 +24,15 @@ impl<T> From<T> for Metered<T> {
 
 impl Default for Allowance {
     fn default() -> Self {
-        Self(Semaphore::new(LIVE_QUEUE_BYTES).into())
+        Self::of(LIVE_QUEUE_BYTES)
     }
 }
 
 impl Allowance {
+    pub fn of(bytes: usize) -> Self {
+        Self(Semaphore::new(bytes).into())
+    }
+
     fn cost(bytes: usize) -> u32 {
         bytes.clamp(LIVE_QUEUE_BYTES / LIVE_QUEUE_ITEMS, LIVE_QUEUE_BYTES) as u32
     }
@@ -38,9 +42,14 @@ impl Allowance {
         self.0.clone().acquire_many_owned(Self::cost(bytes)).await.ok()
     }
 
+    #[cfg(feature = "relay")]
+    pub async fn meter<T>(&self, bytes: usize, value: T) -> Metered<T> {
+        Metered { value, _permit: self.wait(bytes).await }
+    }
+
     pub fn take(&self, bytes: usize) -> Option<OwnedSemaphorePermit> {
         let permit = self.0.clone().try_acquire_many_owned(Self::cost(bytes));
-        permit.inspect_err(|_| tracing::debug!("dropped a live frame: its queue is full")).ok()
+        permit.inspect_err(|_| tracing::debug!("dropped a frame: its queue is full")).ok()
     }
 
     pub fn admit<T>(&self, bytes: usize, value: T) -> Option<Metered<T>> {

@@ -3,10 +3,12 @@
 pub(crate) mod allowance;
 pub(crate) mod blob;
 pub(crate) mod framing;
+pub(crate) mod pipe;
 pub(crate) mod socket;
 pub(crate) mod token;
 pub(crate) mod topic;
 pub(crate) mod url;
+pub(crate) mod wake;
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -17,8 +19,10 @@ use crate::{
     error::{Error, Result},
 };
 use blob::{BlobReply, BlobRequest};
+use pipe::{PipeNews, PipeRequest};
 use token::{Token, TokenId};
 use topic::{Append, Appended, Card, Claim, PackageId, Page, Publish, Read, TopicId, TopicKey};
+use wake::{Mark, Subscribe, Subscribed};
 
 /// The protocol and its version, agreed in the TLS handshake.
 pub(crate) const ALPN: &[u8] = b"hushwire/1";
@@ -59,6 +63,9 @@ pub(crate) struct Login {
     pub signature: [u8; 64],
     /// With this the relay checks the mailbox's deposit tokens.
     pub token_key: Key,
+    /// Whether the account's present link is to keep its live frames and its pipes.
+    #[serde(default)]
+    pub is_visitor: bool,
 }
 
 /// What a login signs. It comes from the TLS session's secret, so it is fresh, and a relay cannot
@@ -103,6 +110,12 @@ pub(crate) enum ClientFrame {
     Publish(Publish),
     Claim(Claim),
     Blob(BlobRequest),
+    Pipe(PipeRequest),
+    Subscribe(Subscribe),
+    /// Asks for one batch of the mail after a position, and leaves the mailbox as it is.
+    Peek {
+        after: Option<Position>,
+    },
 }
 
 /// A relay's Ixian side, as its hushwire clients need to know it.
@@ -129,8 +142,12 @@ pub(crate) struct Deposit {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Parcel {
     pub bytes: ByteBuf,
-    /// Whether it is worth waking a phone for. Receipts are not.
+    /// Whether Ixian's push service is to wake a phone for it.
+    #[serde(default, skip_serializing_if = "super::pack::is_default")]
     pub wake: bool,
+    /// If a relay is to. It does not for receipts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mark: Option<Mark>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -160,6 +177,8 @@ pub(crate) enum RelayFrame {
     Stock(Vec<PackageId>),
     Card(Card),
     Blob(BlobReply),
+    Pipe(PipeNews),
+    Subscribed(Subscribed),
     /// The relay is closing the link, and says why.
     Bye {
         reason: String,

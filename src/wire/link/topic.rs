@@ -3,7 +3,11 @@
 use serde::{Deserialize, Serialize};
 use serde_bytes::{ByteArray, ByteBuf};
 
-use super::{Position, Refusal, token::Token};
+use super::{
+    Position, Refusal,
+    token::Token,
+    wake::{Bell, Mark},
+};
 use crate::crypto::address::Address;
 
 /// Whoever knows it can read the topic's ciphertext.
@@ -34,13 +38,15 @@ pub(crate) struct Append {
     /// The number of the last entry that the writer has read. The append is refused if a barrier lies later.
     pub unless_barrier_after: Option<u64>,
     pub entries: Vec<NewEntry>,
+    /// What to ring for the entries that have a mark.
+    pub bell: Option<Bell>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct NewEntry {
     pub bytes: ByteBuf,
-    /// Whether it is worth waking a phone for.
-    pub wake: bool,
+    /// If it is worth waking a phone for.
+    pub mark: Option<Mark>,
     /// Whether it changes the keys, so that writers must read it before they go on.
     pub barrier: bool,
 }

@@ -49,6 +49,10 @@ pub(crate) fn pasted(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}'))
 }
 
+pub(crate) fn authority(host: &str, port: u16) -> String {
+    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+}
+
 fn malformed(problem: &str) -> Error {
     let forms = format!("{HUSHWIRE}://host:port?pin=… or {IXIAN}://host:port?network=…");
     Error::invalid(format!("{problem}; a relay's URL looks like {forms}"))
@@ -145,8 +149,7 @@ impl RelayUrl {
 
     /// `host:port`, for messages.
     pub fn authority(&self) -> String {
-        let Self { host, port, .. } = self;
-        if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+        authority(&self.host, self.port)
     }
 
     /// `user` goes in front of the host.
@@ -185,9 +188,14 @@ pub(crate) fn contact_string(address: &Address, relay: &RelayUrl) -> String {
     relay.with_user(&format!("{address}@"))
 }
 
+/// A contact string without its facts, and those.
+pub(crate) fn split_facts(text: &str) -> (&str, &str) {
+    pasted(text).split_once('#').unwrap_or((pasted(text), ""))
+}
+
 /// Reads a contact string, or a bare address.
 pub(crate) fn parse_contact(text: &str) -> Result<(Address, Option<RelayUrl>)> {
-    let text = pasted(text);
+    let (text, _) = split_facts(text);
     if !text.contains("://") {
         return Ok((Address::parse(text)?, None));
     }

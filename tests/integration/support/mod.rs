@@ -3,6 +3,7 @@
 pub mod abi;
 pub mod process;
 pub mod proxy;
+pub mod web;
 
 use std::{
     fs,
@@ -51,8 +52,11 @@ pub fn with(mut object: Value, more: Value) -> Value {
 
 /// The parameters of `client.create`, with one of eight ready-made identities. The first four are RSA-4096.
 pub fn new_account(folder: &Path, identity: usize, relay: &str) -> Value {
-    let private_key = from_hex(&vectors("keys")["keys"][identity]["private"]);
-    json!({"dataDir": folder, "key": store_key(), "relays": [relay], "privateKey": private_key})
+    json!({"dataDir": folder, "key": store_key(), "relays": [relay], "privateKey": private_key(identity)})
+}
+
+pub fn private_key(identity: usize) -> Value {
+    from_hex(&vectors("keys")["keys"][identity]["private"])
 }
 
 pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
@@ -133,11 +137,18 @@ impl Relay {
     }
 
     pub fn resume(&mut self) {
+        self.resume_with(json!({}));
+    }
+
+    pub fn resume_with(&mut self, options: Value) {
         let ixian: Vec<_> = self.ixian_urls.iter().map(|url| authority(url)).collect();
         let started = ok(
             0,
             "relay.start",
-            json!({"dataDir": self.dir.path(), "listen": authority(&self.url), "ixianListen": ixian, "ixianNetwork": "regtest"}),
+            with(
+                json!({"dataDir": self.dir.path(), "listen": authority(&self.url), "ixianListen": ixian, "ixianNetwork": "regtest"}),
+                options,
+            ),
         );
         assert_eq!(started["url"], self.url);
         self.handle = started["handle"].as_u64().unwrap();
@@ -168,8 +179,12 @@ impl User {
 
     pub fn create(identity: usize, relay: &str, options: Value) -> Self {
         let dir = tempfile::tempdir().unwrap();
-        let handle =
-            ok(0, "client.create", with(new_account(dir.path(), identity, relay), options))["handle"].as_u64().unwrap();
+        Self::of(&ok(0, "client.create", with(new_account(dir.path(), identity, relay), options)), dir)
+    }
+
+    /// `opened` is what a call that opens a client has given.
+    pub fn of(opened: &Value, dir: TempDir) -> Self {
+        let handle = opened["handle"].as_u64().unwrap();
         let identity = ok(handle, "identity.get", json!({}));
         let [address, contact] = ["address", "contact"].map(|field| identity[field].as_str().unwrap().to_owned());
         Self { handle, address, contact, dir }
@@ -199,6 +214,33 @@ impl User {
     #[track_caller]
     pub fn ok(&self, method: &str, params: Value) -> Value {
         ok(self.handle, method, params)
+    }
+
+    #[track_caller]
+    pub fn fails(&self, method: &str, params: Value, code: &str, cause: &str) {
+        assert_error(&error(self.handle, method, params), code, cause);
+    }
+
+    /// Gives the listener's handle.
+    #[track_caller]
+    pub fn listen(&self, method: &str, params: Value) -> u64 {
+        self.ok(method, params)["handle"].as_u64().unwrap()
+    }
+
+    /// A call that waits for another party.
+    pub fn spawn(&self, method: &'static str, params: Value) -> std::thread::JoinHandle<Value> {
+        let handle = self.handle;
+        std::thread::spawn(move || call(handle, method, params))
+    }
+
+    #[track_caller]
+    pub fn join_next(&self) -> Value {
+        self.ok("groups.join", json!({"id": self.event("group.invited")["group"]["id"]}))
+    }
+
+    #[track_caller]
+    pub fn group_where(&self, fits: impl Fn(&Value) -> bool) -> Value {
+        self.event_where(|event| event["type"] == "group.updated" && fits(&event["group"]))["group"].take()
     }
 
     pub fn start(&self) {

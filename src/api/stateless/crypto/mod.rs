@@ -137,6 +137,17 @@ pub(crate) fn decrypt_rsa2(params: DecryptRsa2Params) -> Result<Output> {
         .map(data)
 }
 
+pub(crate) fn generate_secret(params: GenerateSecretParams) -> Result<Output> {
+    let length = params.length.unwrap_or(32) as usize;
+    if length < 32 {
+        return Err(Error::invalid("length must be at least 32"));
+    }
+    Error::check_size("length", length, crate::limits::PAYLOAD_BYTES)?;
+    let mut secret = vec![0; length];
+    getrandom::fill(&mut secret).map_err(Error::internal)?;
+    Ok(Output { data: secret.into() })
+}
+
 pub(crate) fn hash(params: HashParams) -> Result<Output> {
     let input = &params.data[..];
     let mut digest = match params.algorithm {

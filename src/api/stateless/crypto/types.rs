@@ -278,3 +278,11 @@ params! {
         public_key: Bytes,
     }
 }
+
+params! {
+    /// How long a secret is to be.
+    pub struct GenerateSecretParams {
+        /// In bytes, from 32 to 1 MiB. The default is 32.
+        length: Option<u32> = None,
+    }
+}

@@ -136,7 +136,7 @@ impl Peer {
         ixian.early_acks.clear();
         // Ixian sends at once only while its queue is empty, so the acknowledgement goes first.
         self.acknowledge_step(REQUEST_ID, cx)?;
-        self.post_step(&envelope, cx)
+        self.post_step(&envelope, &Default::default(), cx)
     }
 
     /// The peer has our request, and asks for our nickname or acknowledges it.
@@ -167,7 +167,7 @@ impl Peer {
         ixian.pending = Some(Pending { envelope: envelope.clone(), keys, accept: sighting });
         ixian.early_acks.clear();
         self.acknowledge_step(ACCEPT_ID, cx)?;
-        self.post_step(&envelope, cx)
+        self.post_step(&envelope, &Default::default(), cx)
     }
 
     fn on_ixian_keys(&mut self, payload: &Keys<'_>, cx: &mut Context<'_>) -> Result<()> {
@@ -210,7 +210,7 @@ impl Peer {
                 self.acknowledgement(id, 0, cx).with_rsa2(&key)?.signed(cx.keys.rsa()?)?.encode().into()
             }
         };
-        self.post(&envelope, false, None, cx)?;
+        self.post(&envelope, None, None, cx)?;
         let ixian = self.ixian()?;
         ixian.early_acks.insert(number, envelope);
         ixian.stranger_acks = ixian.stranger_acks.saturating_add(1);

@@ -41,7 +41,7 @@ impl Peer {
 
     pub(super) fn acknowledge(&mut self, keys: &SessionKeys, id: &[u8], channel: i32, cx: &Context<'_>) -> Result<()> {
         let envelope = self.acknowledgement(id, channel, cx).with_marked_spixi2(&cx.keys.nonce_mark(), keys)?;
-        self.post(&envelope.encode(), false, None, cx)
+        self.post(&envelope.encode(), None, None, cx)
     }
 
     /// Whether the outbox can leave in Ixian's way.
@@ -63,7 +63,11 @@ impl Peer {
                 Some(envelope) => {
                     bytes += envelope.len() as u64;
                     let tracked = entry.tracked();
-                    wrapped.push((row, tracked, Parcel { bytes: envelope.into(), wake: tracked.is_some() }));
+                    wrapped.push((
+                        row,
+                        tracked,
+                        Parcel { bytes: envelope.into(), wake: tracked.is_some(), mark: None },
+                    ));
                 }
                 None => unfit.push(entry.item.id),
             }

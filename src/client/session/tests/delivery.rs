@@ -173,6 +173,12 @@ fn a_contact_that_waits_for_keys_or_has_a_damaged_outbox_holds_up_no_other() {
     world.advance(MINUTE);
     assert_eq!(world.statuses(ANN), [Queued, Queued, Delivered]);
     assert_eq!(world.count(ANN, "contact.unreachable"), 1);
+    // Its transaction was rolled back before the contact was set aside.
+    let faults = world.take_events(ANN, "client.error");
+    assert_eq!(
+        faults.iter().map(|fault| [&fault["source"], &fault["error"]["code"]]).collect::<Vec<_>>(),
+        [["contact", "storage"], ["store", "storage"]]
+    );
 
     let damaged = world.users[3].address;
     world.call(ANN, move |account| account.remove_peer(&damaged)).unwrap();
