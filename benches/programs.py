@@ -2,6 +2,7 @@
 
 import json
 import os
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -38,8 +39,20 @@ class Process:
     def rss_mib(self) -> float:
         return float(psutil.Process(self.child.pid).memory_info().rss) / MIB
 
+    def status_mib(self, name: str) -> float:
+        return int(Path(f"/proc/{self.child.pid}/status").read_text().split(f"{name}:")[1].split()[0]) / 1024
+
     def peak_mib(self) -> float:
-        return int(Path(f"/proc/{self.child.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+        return self.status_mib("VmHWM")
+
+    def load_code(self) -> None:
+        """Makes all of its read-only files resident, so that they are the same part of every later figure."""
+        maps = [line.split() for line in Path(f"/proc/{self.child.pid}/maps").read_text().splitlines()]
+        with Path(f"/proc/{self.child.pid}/mem").open("rb", buffering=0) as memory:
+            for span, rights, *_, name in maps:
+                start, end = (int(edge, 16) for edge in span.split("-"))
+                if rights in {"r--p", "r-xp"} and name.startswith("/"):
+                    os.pread(memory.fileno(), end - start, start)
 
 
 class Client(Process):

@@ -17,7 +17,7 @@ notes: list[dict[str, str]] = []
 def answer(client: blocking.Client, request: hw.RestRequest) -> None:
     if request.method == hw.RestMethod.GET:
         content = json.dumps(notes[-20:]).encode()
-        client.rest.respond(request.id, content=content, headers=[hw.RestHeader("type", "application/json")])
+        client.rest.respond(request.id, content=content, headers=[hw.RestHeader(name="type", value="json")])
     elif request.caller is None:
         client.rest.respond(request.id, error="connect with authentication to add a note")
     else:

@@ -30,8 +30,11 @@ pub(crate) const ALPN: &[u8] = b"hushwire/1";
 /// The TLS primitives of both ends. `ring` is small and builds for phones. Its key exchange is not
 /// post-quantum, which exposes only what the relay sees anyway: envelopes have their own ML-KEM.
 pub(crate) fn tls_provider() -> std::sync::Arc<rustls::crypto::CryptoProvider> {
+    use rustls::crypto::{CryptoProvider, ring, ring::kx_group};
+    // By default P-384 comes first, which costs more than all the rest of a single-use request.
+    let kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
     #[expect(deprecated, reason = "it is deprecated for lacking a post-quantum key exchange")]
-    rustls::crypto::ring::default_provider().into()
+    CryptoProvider { kx_groups, ..ring::default_provider() }.into()
 }
 
 /// A random number that a relay draws each time it starts. When it changes, the relay may have
