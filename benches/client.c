@@ -158,7 +158,7 @@ static void *send_frames(void *unused) {
 }
 
 int main(void) {
-    static char line[1 << 17];
+    static char line[1 << 22];
     char word[80];
     uint64_t handle, count;
     int json;
@@ -173,6 +173,14 @@ int main(void) {
             char *reply = hushwire_call(handle, word, line + json);
             printf("%" PRIu64 " %" PRIu64 " %s\n", start, now(), reply);
             hushwire_string_free(reply);
+        } else if (sscanf(line, "repeat %" SCNu64 " %79s %n", &count, word, &json) == 2) {
+            uint64_t start = now();
+            while (count--) {
+                char *reply = hushwire_call(0, word, line + json);
+                require(strncmp(reply, "{\"result\"", 9) == 0, reply);
+                hushwire_string_free(reply);
+            }
+            printf("%" PRIu64 "\n", now() - start);
         } else if (sscanf(line, "listen %" SCNu64, &client) == 1) {
             require(hushwire_subscribe(client, on_event, NULL, NULL) != 0, "cannot subscribe");
             printf("%" PRIu64 "\n", now());

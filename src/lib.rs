@@ -11,8 +11,10 @@
 mod api;
 mod client;
 mod crypto;
+mod draft;
 mod error;
 mod ffi;
+mod ledger;
 mod limits;
 mod net;
 mod record;
@@ -29,6 +31,7 @@ pub use api::{
     log::log_events,
     stateless::{address::types::*, crypto::types::*, relays::types::*},
     typed::*,
+    untyped,
     wording::{DescribeErrorParams, ErrorDescription, ErrorText, ErrorTextsParams},
 };
 pub use client::{
@@ -85,7 +88,13 @@ pub use client::{
         ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus,
         cover::{Cover, CoverParams},
     },
-    payloads::{ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams},
+    payloads::{
+        ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams, SendSpixiParams,
+    },
+    payments::{
+        ConfigurePaymentsParams, ListPaymentsParams, Payment, PaymentParams, PaymentState, Payments,
+        RequestPaymentParams, SendPaymentParams,
+    },
     profile::{Profile, ProfileParams},
     push::{
         InspectPushParams, PushKind, PushNotice, PushRegistration, PushRegistrations, RegisterPushParams,
@@ -99,6 +108,14 @@ pub use client::{
 };
 pub use crypto::aes::AesMode;
 pub use error::{Error, ErrorCode, Result};
+pub use ledger::{
+    block::types::*,
+    json::IxianJson,
+    names::types::*,
+    node::{Node, types::*},
+    transaction::types::*,
+    wallet::{Wallet, types::*},
+};
 pub use limits::Limits;
 pub use record::Bytes;
 pub use relay::{Relay, RelayParams};

@@ -56,6 +56,21 @@ pub(crate) const PENDING_REQUESTS: u64 = 1000;
 /// Removed contacts whose tokens the relay is told to refuse. The list travels in one frame.
 pub(crate) const REVOKED_TOKENS: usize = 100_000;
 
+/// Ixian's limit.
+pub(crate) const TRANSACTION_BYTES: usize = 512_000;
+/// Ixian's limit for its oldest blocks, which is the widest.
+pub(crate) const BLOCK_BYTES: usize = 49_152_000;
+/// Ixian's limit.
+pub(crate) const BLOCK_SIGNATURES: usize = 2000;
+/// A wallet has 3 KiB, and four times that as text in UTF-16.
+pub(crate) const WALLET_BYTES: usize = 64 * KIB;
+/// A wallet holds only its last nonce, and a damaged one must not be searched for for ever.
+pub(crate) const WALLET_ADDRESSES: u32 = 100_000;
+/// From one contact: notices of payments that no node has settled. Each costs requests to one.
+pub(crate) const OPEN_NOTICES: usize = 100;
+/// The largest block in hex, or a full page of transactions.
+pub(crate) const NODE_REPLY_BYTES: usize = 2 * BLOCK_BYTES + KIB;
+
 /// A channel string has under 1 KiB, and an exported admin key under 10.
 pub(crate) const PASTED_BYTES: usize = 32 * KIB;
 /// What a share URL begins with.

@@ -37,7 +37,7 @@ macro_rules! dispatch {
         openers { $($(#[$_5:meta])+ $opener_name:literal $opener:ident $opener_params:tt -> $_6:ty = $_7:ident $_8:path;)* }
         client { $($(#[$_9:meta])+ $client_name:literal $method:ident $client_params:tt -> $_10:ty = $_11:ident $_12:path;)* }
         children { $($(#[$_13:meta])+ $child_name:literal $child:ident $child_params:tt -> $_14:ty = $_15:ident $_16:path;)* }
-        cipher { $($(#[$_17:meta])+ $cipher_name:literal $cipher:ident $cipher_params:tt -> $_18:ty = $_19:ident $_20:path;)* }
+        $(object $kind:ident: $object:ident { $($(#[$_17:meta])+ $own_name:literal $own:ident $own_params:tt -> $_18:ty = $_19:ident $_20:path;)* })*
     ) => {
         fn prepare(handle: u64, method: &str, json: &str) -> Result<Call> {
             runtime::check_process()?;
@@ -51,10 +51,10 @@ macro_rules! dispatch {
                 $(($opener_name, None) => bind!(json, [$opener] $opener_params .track()),)*
                 $(($client_name, Some(Object::Client(open))) => bind!(json, [open.client.$method] $client_params),)*
                 $(($child_name, Some(Object::Client(open))) => bind!(json, [open.client.$child] $child_params .track()),)*
-                $(($cipher_name, Some(Object::Cipher(cipher))) => bind!(json, [cipher.$cipher] $cipher_params),)*
+                $($(($own_name, Some(Object::$object(object))) => bind!(json, [object.$own] $own_params),)*)*
                 ($($library_name)|* | $($opener_name)|*, _) => return Err(unknown(method, "call it on handle 0")),
                 ($($client_name)|* | $($child_name)|*, _) => return Err(unknown(method, "call it on a client's handle")),
-                ($($cipher_name)|*, _) => return Err(unknown(method, "call it on a cipher's handle")),
+                $(($($own_name)|*, _) => return Err(unknown(method, concat!("call it on a ", stringify!($kind), "'s handle"))),)*
                 _ => return Err(unknown(method, "`library.schema` lists the methods")),
             })
         }

@@ -15,13 +15,14 @@ use super::callbacks;
 use crate::{
     client::{Client, channels::cipher::Cipher, connections::Connection, live::Listener},
     error::{Error, ErrorCode, Result},
+    ledger::{node::Node, wallet::Wallet},
     relay::Relay,
     runtime,
 };
 
 pub(crate) const LIBRARY: u64 = 0;
 pub(super) const CLOSE: &str = "handle.close";
-pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener, a connection, a cipher or a subscription, or cancels a call. For a client \
+pub(super) const CLOSE_DOC: &str = "Closes a client, a relay, a listener, a connection, a cipher, a wallet, a node or a subscription, or cancels a call. For a client \
     or a relay it returns once nothing more will be written and the folder is free. For a client or a subscription it also \
     waits, for up to five seconds and not from inside a callback, until the listeners have been released; a client's first \
     get the events that are queued for them. In Swift, Kotlin and Python it drops those, and waits for no listener.";
@@ -40,11 +41,13 @@ pub(crate) struct OpenClient {
 }
 
 #[derive(Clone)]
-pub(super) enum Object {
+pub(crate) enum Object {
     Client(Arc<OpenClient>),
     Relay(Arc<Relay>),
     Listener(Arc<Listener>),
     Cipher(Arc<Cipher>),
+    Wallet(Wallet),
+    Node(Node),
     Connection(Arc<Connection>),
     Subscription {
         stop: CancellationToken,
@@ -62,7 +65,7 @@ pub(super) fn tracker() -> TaskTracker {
     tracker
 }
 
-fn stale(handle: u64) -> Error {
+pub(crate) fn stale(handle: u64) -> Error {
     Error::new(ErrorCode::InvalidHandle, format!("this object is closed, or never existed (handle {handle})"))
 }
 
@@ -73,7 +76,7 @@ pub(super) fn insert(object: Object) -> u64 {
     *last
 }
 
-pub(super) fn get(handle: u64) -> Result<Object> {
+pub(crate) fn get(handle: u64) -> Result<Object> {
     runtime::check_process()?;
     let open = HANDLES.lock().1.get(&handle).filter(|object| !matches!(object, Object::Closing(_))).cloned();
     open.ok_or_else(|| stale(handle))
@@ -83,14 +86,6 @@ pub(crate) fn client(handle: u64) -> Result<Arc<OpenClient>> {
     match get(handle)? {
         Object::Client(open) => Ok(open),
         _ => Err(Error::new(ErrorCode::InvalidHandle, format!("the handle {handle} is not a client's"))),
-    }
-}
-
-#[cfg(feature = "uniffi")]
-pub(crate) fn cipher(handle: u64) -> Result<Arc<Cipher>> {
-    match get(handle)? {
-        Object::Cipher(cipher) => Ok(cipher),
-        _ => Err(stale(handle)),
     }
 }
 
@@ -132,6 +127,8 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
             Object::Closing(_) => entry.get().clone(),
             Object::Listener(_)
             | Object::Cipher(_)
+            | Object::Wallet(_)
+            | Object::Node(_)
             | Object::Connection(_)
             | Object::Subscription { .. }
             | Object::Call(_) => entry.remove(),
@@ -159,7 +156,7 @@ pub(crate) async fn end(handle: u64) -> Result<TaskTracker> {
             connection.shutdown();
             tracker()
         }
-        Object::Cipher(_) => tracker(),
+        Object::Cipher(_) | Object::Wallet(_) | Object::Node(_) => tracker(),
         Object::Subscription { stop, thread } => {
             stop.cancel();
             thread
@@ -281,5 +278,43 @@ impl Track for Connection {
 
     fn track(self) -> ConnectionHandle {
         ConnectionHandle { id: self.id().to_owned(), handle: insert(Object::Connection(Arc::new(self))) }
+    }
+}
+
+/// An open wallet.
+#[derive(Serialize, schemars::JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct WalletHandle {
+    /// What to call its methods on, until `handle.close`.
+    pub handle: u64,
+    /// The primary address.
+    pub address: String,
+    /// All of its addresses, the primary one first.
+    pub addresses: Vec<String>,
+    /// Whether it lacks the private key.
+    pub view_only: bool,
+}
+
+impl Track for Wallet {
+    type Reply = WalletHandle;
+
+    fn track(self) -> WalletHandle {
+        let (address, addresses, view_only) = (self.address(), self.addresses(), self.view_only());
+        WalletHandle { handle: insert(Object::Wallet(self)), address, addresses, view_only }
+    }
+}
+
+/// The way to an Ixian node.
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct NodeHandle {
+    /// What to call its methods on, until `handle.close`.
+    pub handle: u64,
+}
+
+impl Track for Node {
+    type Reply = NodeHandle;
+
+    fn track(self) -> NodeHandle {
+        NodeHandle { handle: insert(Object::Node(self)) }
     }
 }

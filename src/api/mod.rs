@@ -12,4 +12,5 @@ pub(crate) mod stateless;
 pub(crate) mod subscriptions;
 pub(crate) mod table;
 pub(crate) mod typed;
+pub mod untyped;
 pub(crate) mod wording;

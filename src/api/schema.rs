@@ -60,13 +60,15 @@ macro_rules! describe {
     (@result $section:ident $result:ty) => { $result };
     (@handle client) => { "client" };
     (@handle children) => { "client" };
-    (@handle cipher) => { "cipher" };
+    (@handle object $kind:ident) => { stringify!($kind) };
     (@handle $section:ident) => { "library" };
-    ($($section:ident { $($(#[doc = $doc:literal])+ $name:literal $_1:ident($($params:ident)?) -> $result:ty = $_2:ident $_3:path;)* })*) => {
-        fn describe_all(builder: &mut Builder) {$($(
+    ($($section:ident $($kind:ident: $_0:ident)? { $($(#[doc = $doc:literal])+ $name:literal $_1:ident($($params:ident)?) -> $result:ty = $_2:ident $_3:path;)* })*) => {
+        fn describe_all(builder: &mut Builder) {$(
+            let handle = describe!(@handle $section $($kind)?);
+        $(
             builder.method::<describe!(@params $($params)?), describe!(@result $section $result)>(
                 $name,
-                describe!(@handle $section),
+                handle,
                 &[$($doc),+],
             );
         )*)*}
@@ -89,8 +91,8 @@ pub(super) fn document() -> Value {
             "title": "hushwire",
             "version": env!("CARGO_PKG_VERSION"),
             "description": "A reply is {\"result\": …} or {\"error\": …}. `x-handle` says what a method is called on: \
-                the library (handle 0), a client, a cipher, or any handle. `x-error` is the shape of an error and `x-event` \
-                that of an event. Bytes are base64, and times are Unix milliseconds.",
+                the library (handle 0), a client, a cipher, a wallet, a node, or any handle. `x-error` is the shape of an \
+                error and `x-event` that of an event. Bytes are base64, and times are Unix milliseconds.",
         },
         "methods": methods,
         "x-error": error,

@@ -1,10 +1,10 @@
 //! Every operation: its documentation, its JSON name, its Rust name, its parameter record, its
 //! result, and the function that does it. A new operation is one entry here. `openers` and
-//! `children` give objects that have handles, the latter on a client.
+//! `children` give objects that have handles, the latter on a client. Each `object` has the methods of a further kind.
 //!
 //! The word before the function says where it runs: `inline` on the caller's thread, `blocking` on
-//! the thread pool, `stored` in a transaction of the account, and `awaited` wherever the async
-//! function itself decides.
+//! the thread pool, `shared` there too with its object, `stored` in a transaction of the account, and
+//! `awaited` wherever the async function itself decides.
 
 /// Hands the table to the macro `$consumer`.
 macro_rules! operations {
@@ -69,6 +69,9 @@ macro_rules! operations {
                 "crypto.generateSecret" crypto_generate_secret(GenerateSecretParams) -> Output = inline crypto::generate_secret;
                 /// Makes an RSA key pair in Ixian's format. It takes seconds, and can be cancelled.
                 "crypto.generateKeys" crypto_generate_keys(GenerateKeysParams) -> KeyPair = awaited crypto::generate_keys;
+                /// Ixian's `generateChildKey`: the RSA-4096 key that follows from a parent and an index. It takes seconds, and can be
+                /// cancelled.
+                "crypto.deriveChildKey" crypto_derive_child_key(ChildKeyParams) -> KeyPair = awaited crypto::derive_child_key;
                 /// Whether two RSA keys are a pair, by encrypting and signing a sample.
                 "crypto.testKeys" crypto_test_keys(TestKeysParams) -> Validity = blocking crypto::test_keys;
                 /// Signs with RSASSA-PKCS1-v1_5 and SHA-512.
@@ -120,8 +123,60 @@ macro_rules! operations {
                 "crypto.encapsulate" crypto_encapsulate(EncapsulateParams) -> Encapsulated = blocking crypto::encapsulate;
                 /// The secret in an ML-KEM-1024 ciphertext. The private key is a seed or FIPS 203's expanded form.
                 "crypto.decapsulate" crypto_decapsulate(PrivateKeyParams) -> Output = blocking crypto::decapsulate;
+
+                /// Checks the signature of a message as an Ixian node does.
+                "wallet.verify" wallet_verify(VerifyMessageParams) -> MessageVerdict = blocking wallet::ops::verify;
+
+                /// Reads an Ixian transaction of any version, and checks its signature.
+                "transaction.decode" transaction_decode(DecodeTransactionParams) -> DecodedTransaction = blocking transaction::ops::decode;
+                /// Reads a transaction for its id alone, which is many times faster.
+                "transaction.id" transaction_id(TransactionParams) -> TransactionIdentity = inline transaction::ops::id;
+                /// Builds and prices a transaction of version 7, for `wallet.signTransaction`. It refuses what nodes would.
+                "transaction.build" transaction_build(BuildTransactionParams) -> DecodedTransaction = blocking transaction::ops::build;
+
+                /// The id of an Ixian name, and that of a record's key.
+                "names.id" names_id(NameIdParams) -> NameId = inline names::ops::id;
+                /// Encrypts the value of a data record. Anyone who guesses the name and the key can read it.
+                "names.encryptValue" names_encrypt_value(NameValueParams) -> NameValue = blocking names::ops::encrypt_value;
+                /// The reverse of `names.encryptValue`.
+                "names.decryptValue" names_decrypt_value(NameValueParams) -> NameValue = blocking names::ops::decrypt_value;
+                /// Reads any of the six name instructions.
+                "names.decodeData" names_decode_data(DecodeNameDataParams) -> DecodedNameData = blocking names::ops::decode_data;
+                /// Reads the bytes of a name's record.
+                "names.decodeRecord" names_decode_record(DecodeNameParams) -> RegisteredName = blocking names::ops::decode_record;
+                /// Builds and prices the instruction that registers a name.
+                "names.register" names_register(RegisterNameParams) -> NameInstruction = blocking names::ops::register;
+                /// Builds and prices the instruction that extends a name's term.
+                "names.extend" names_extend(ExtendNameParams) -> NameInstruction = blocking names::ops::extend;
+
+                /// Reads an Ixian block of any version, and computes its checksums.
+                "block.decode" block_decode(BlockParams) -> DecodedBlock = blocking block::ops::decode;
+                /// Builds a block without signatures, for `wallet.signBlock`.
+                "block.build" block_build(BuildBlockParams) -> EncodedBlock = blocking block::ops::build;
+                /// Writes a block in another layout, or pruned.
+                "block.encode" block_encode(EncodeBlockParams) -> EncodedBlock = blocking block::ops::encode;
+                /// Keeps of a block's signatures only their number and their difficulty, and of its transactions what its checksum needs.
+                "block.compact" block_compact(ChainBlockParams) -> EncodedBlock = blocking block::ops::compact;
+                /// Checks and counts a block's signatures.
+                "block.verify" block_verify(ChainBlockParams) -> BlockVerdict = blocking block::ops::verify;
+                /// Adds to a block the valid signatures of another copy.
+                "block.merge" block_merge(MergeBlocksParams) -> MergedBlock = blocking block::ops::merge;
+                /// Whether two blocks are equal, as Ixian means it.
+                "block.compare" block_compare(CompareBlocksParams) -> BlockComparison = blocking block::ops::compare;
+                /// Makes a proof that transactions are in a block.
+                "block.prove" block_prove(ProveInclusionParams) -> InclusionProof = blocking block::ops::prove;
+                /// Checks such a proof against a block's header.
+                "block.checkProof" block_check_proof(CheckInclusionParams) -> InclusionVerdict = blocking block::ops::check_proof;
+                /// Converts between a difficulty for signers and its bits.
+                "block.signerBits" block_signer_bits(SignerBitsParams) -> SignerBits = inline block::ops::signer_bits;
             }
             openers {
+                /// Opens an Ixian wallet of version 1, 2, 4 or 5, a viewing wallet, or a backup. The file is not changed.
+                "wallet.open" wallet_open(WalletFile) -> Wallet = blocking wallet::ops::open;
+                /// Writes a new wallet of version 5, and opens it.
+                "wallet.create" wallet_create(CreateWalletParams) -> Wallet = awaited wallet::ops::create;
+                /// Names an Ixian node to ask. It does not connect yet.
+                "node.open" node_open(OpenNodeParams) -> Node = inline node::ops::open;
                 /// Starts a relay in this process.
                 "relay.start" relay_start(RelayParams) -> Relay = awaited relay::start;
                 /// Creates an account and opens it, with the network stopped. It needs no connection.
@@ -281,6 +336,28 @@ macro_rules! operations {
                 "payloads.list" payloads_list(ListPayloadsParams) -> Payloads = stored payloads::ops::list;
                 /// Gives a payload and deletes it. Act on it first if a crash must not lose it.
                 "payloads.take" payloads_take(PayloadParams) -> Payload = stored payloads::ops::take;
+                /// Sends a message with one of Spixi's codes as it is. Nothing of it is kept here, so a text is in no timeline.
+                "payloads.sendSpixi" payloads_send_spixi(SendSpixiParams) -> () = stored payloads::ops::send_spixi;
+
+                /// Names the Ixian node that payments are sent through and confirmed by. It is stored, and is trusted for that.
+                "payments.configure" payments_configure(ConfigurePaymentsParams) -> () = stored payments::ops::configure;
+                /// Asks a contact for money. It needs no node.
+                "payments.request" payments_request(RequestPaymentParams) -> Payment = stored payments::ops::request;
+                /// Refuses a contact's request.
+                "payments.decline" payments_decline(PaymentParams) -> Payment = stored payments::ops::decline;
+                /// Pays a contact's request from this account's wallet, with the least fee that nodes take. A request is signed
+                /// for once, so calling again is safe. If the node fails after the signing, the payment stays `sending`,
+                /// and is sent again until it is taken.
+                "payments.pay" payments_pay(PaymentParams) -> Payment = awaited payments::paying::pay;
+                /// The same without a request.
+                "payments.send" payments_send(SendPaymentParams) -> Payment = awaited payments::paying::send;
+                /// Asks the node now about the payments that are `sending` or `pending`. While the network is started, that
+                /// happens by itself.
+                "payments.check" payments_check() -> () = awaited payments::watching::check;
+                /// One payment.
+                "payments.get" payments_get(PaymentParams) -> Payment = stored payments::ops::get;
+                /// A page of payments.
+                "payments.list" payments_list(ListPaymentsParams) -> Payments = stored payments::ops::list;
 
                 /// Asks a contact to run a mini-app. If the contact has asked for the same, this accepts.
                 "apps.request" apps_request(RequestAppParams) -> AppSession = stored apps::ops::request;
@@ -480,12 +557,57 @@ macro_rules! operations {
                 "identities.create" identities_create(CreateIdentityParams) -> Client = awaited identity::extra::create;
                 /// Opens a stored identity, with the network stopped. It is started, suspended and closed apart from this client.
                 "identities.open" identities_open(OpenIdentityParams) -> Client = awaited identity::extra::open;
+                /// This account's key as an Ixian wallet, to export or to sign with. It stays open when the client closes.
+                "identity.openWallet" identity_open_wallet(AccountWalletParams) -> Wallet = stored identity::ops::open_wallet;
             }
-            cipher {
+            object cipher: Cipher {
                 /// Pads a row to the block size and encrypts it.
                 "cipher.encrypt" cipher_encrypt(RowParams) -> CipherOutput = inline channels::cipher::encrypt;
                 /// Decrypts a row.
                 "cipher.decrypt" cipher_decrypt(RowParams) -> CipherOutput = inline channels::cipher::decrypt;
+            }
+            object wallet: Wallet {
+                /// One of the wallet's addresses by its place.
+                "wallet.deriveAddress" wallet_derive_address(WalletAddressParams) -> WalletAddress = shared wallet::ops::derive_address;
+                /// Gives the wallet as a backup, and writes it if asked to. It has version 5, unless it is an older one with
+                /// derived addresses, which version 5 would lose.
+                "wallet.export" wallet_export(ExportWalletParams) -> WalletBackup = shared wallet::ops::export;
+                /// Signs a message as an Ixian node does.
+                "wallet.sign" wallet_sign(SignMessageParams) -> MessageSignature = shared wallet::ops::sign;
+                /// Signs a transaction of version 7 whose sender it is. Look at one from elsewhere with `transaction.decode` first.
+                "wallet.signTransaction" wallet_sign_transaction(TransactionParams) -> DecodedTransaction = shared transaction::ops::sign;
+                /// Builds, signs and prices an instruction that changes a name's records, capacity, recovery key or subnames.
+                "wallet.changeName" wallet_change_name(ChangeNameParams) -> NameInstruction = shared names::ops::change;
+                /// Adds its signature to a block.
+                "wallet.signBlock" wallet_sign_block(SignBlockParams) -> EncodedBlock = shared block::ops::sign;
+                /// The child key of `crypto.deriveChildKey` for the wallet's own key. It takes seconds, and can be cancelled.
+                "wallet.childKey" wallet_child_key(ChildWalletParams) -> KeyPair = awaited crypto::wallet_child_key;
+            }
+            object node: Node {
+                /// The height of the node's chain.
+                "node.blockHeight" node_block_height() -> BlockHeight = awaited node::ops::block_height;
+                /// The balance of one address.
+                "node.getBalance" node_get_balance(BalanceParams) -> Balance = awaited node::ops::get_balance;
+                /// A transaction, checked against its id. The node's word is taken for whether it is applied.
+                "node.getTransaction" node_get_transaction(TransactionIdParams) -> DecodedTransaction = awaited node::ops::get_transaction;
+                /// Ixian's `tx`, `txa` and `txu`.
+                "node.listTransactions" node_list_transactions(ListTransactionsParams) -> NodeTransactions = awaited node::ops::list_transactions;
+                /// Has the node build a transaction. It is not sent.
+                "node.createRawTransaction" node_create_raw_transaction(CreateRawTransactionParams) -> DecodedTransaction = awaited node::ops::create_raw_transaction;
+                /// Sends a signed transaction. After any failure it is safe to send the same bytes again: they cannot pay twice.
+                "node.sendRawTransaction" node_send_raw_transaction(SendTransactionParams) -> SentTransaction = awaited node::ops::send_raw_transaction;
+                /// Has the node load a wallet from its own disk.
+                "node.loadWallet" node_load_wallet(LoadWalletParams) -> LoadedWallet = awaited node::ops::load_wallet;
+                /// A name's record, with its data records.
+                "node.getRegName" node_get_reg_name(GetNameParams) -> RegisteredName = awaited node::ops::get_reg_name;
+                /// As `names.decodeData`, but by the node, which may know newer instructions.
+                "node.decodeNameData" node_decode_name_data(DecodeNameDataParams) -> DecodedNameData = awaited node::ops::decode_name_data;
+                /// As `wallet.verify`, but by the node.
+                "node.verify" node_verify(VerifyMessageParams) -> MessageVerdict = awaited node::ops::verify;
+                /// A block, for `block.decode`.
+                "node.getBlock" node_get_block(GetBlockParams) -> EncodedBlock = awaited node::ops::get_block;
+                /// Any other method of the node, such as `status`. Its refusal is a result here, and its network is not checked.
+                "node.ask" node_ask(AskNodeParams) -> NodeReply = awaited node::ops::ask;
             }
         }
     };

@@ -9,14 +9,19 @@ use super::{
 use crate::{
     client::{
         apps, backup, channels, connections, contacts, directory, events, files, groups, identity, messages, network,
-        payloads, profile, push, requests, rest, rooms, settings, tasks,
+        payloads, payments, profile, push, requests, rest, rooms, settings, tasks,
     },
+    ledger::{block, names, node, transaction, wallet},
     relay, runtime, *,
 };
 
 macro_rules! run {
     (inline $work:path, $($argument:expr),*) => { $work($($argument),*) };
     (blocking $work:path, $($params:expr)?) => { runtime::blocking(move || $work($($params)?)).await };
+    (shared $work:path, $object:expr, $params:expr) => {{
+        let object = $object.clone();
+        runtime::blocking(move || $work(&object, $params)).await
+    }};
     (awaited $work:path, $($argument:expr),*) => { $work($($argument),*).await };
     (stored $work:path, $client:expr $(, $params:expr)?) => { $client.run(move |account| $work(account $(, $params)?)).await };
 }
@@ -46,11 +51,11 @@ macro_rules! methods {
 macro_rules! typed_api {
     (
         library { $($library:tt)* } openers { $($openers:tt)* }
-        client { $($client:tt)* } children { $($children:tt)* } cipher { $($cipher:tt)* }
+        client { $($client:tt)* } children { $($children:tt)* } $(object $_section:ident: $object:ident { $($methods:tt)* })*
     ) => {
         functions! { $($library)* $($openers)* }
         methods! { Client: $($client)* $($children)* }
-        methods! { Cipher: $($cipher)* }
+        $(methods! { $object: $($methods)* })*
     };
 }
 

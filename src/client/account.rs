@@ -21,6 +21,7 @@ use super::{
         self,
         follower::{Command, Follower, LinkId},
     },
+    payments::watching::{self, Watch},
     push::sql::Wakes,
     route::{self, route},
     session::Sessions,
@@ -105,6 +106,7 @@ pub(crate) struct Account {
     pub(super) desk: Arc<Desk>,
     pub(super) wakes: Wakes,
     pub(super) backups: Backups,
+    pub(super) payments: Watch,
     pub(super) live: live::ops::Pending,
     /// When, by the wall clock, a message disappears, or the time of a call, a pin, a mute or an invitation runs out.
     alarm: Option<u64>,
@@ -131,6 +133,7 @@ impl Account {
             desk: Arc::default(),
             wakes: Wakes::default(),
             backups: Backups::default(),
+            payments: Watch::default(),
             faults: Vec::new(),
             live: live::ops::Pending::default(),
             alarm: Some(0),
@@ -176,10 +179,17 @@ impl Account {
     /// When `step` must run even without an input.
     pub(super) fn deadline(&self) -> Option<Duration> {
         let alarm = self.alarm.map(|at| self.now.steady + Duration::from_millis(at.saturating_sub(self.now.unix_ms)));
-        [self.follower.deadline(), self.transfers.deadline(), self.backups.deadline(), self.scrub_at, alarm]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            self.follower.deadline(),
+            self.transfers.deadline(),
+            self.backups.deadline(),
+            watching::deadline(self),
+            self.scrub_at,
+            alarm,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     /// Has what this transaction overwrites removed from the files before its callers hear back.
@@ -209,6 +219,7 @@ impl Account {
             (self.live, self.alarm) = (live::ops::Pending::default(), Some(now.unix_ms + ALARM_PAUSE_MS));
             let _ = self.load_choices();
             self.backups.pause(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
+            self.payments.recover(now.steady);
             self.report_fault("store", failure);
             self.follower.recover(failure, now);
             self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
@@ -220,10 +231,13 @@ impl Account {
         let wrote = self.store.changes() != changes;
         let is_news =
             self.events.iter().any(|event| !matches!(event, Event::MessageStatus { .. } | Event::FileProgress { .. }));
-        if (self.follower.has_frames() || (wrote && (is_news || !answers.is_empty())))
+        let was_unsynced = std::mem::take(&mut self.payments.is_unsynced);
+        if (was_unsynced || self.follower.has_frames() || (wrote && (is_news || !answers.is_empty())))
             && let Err(failure) = self.store.sync()
         {
             tracing::error!("holding back frames: {failure}");
+            self.payments.is_unsynced = true;
+            self.payments.recover(now.steady);
             self.report_fault("store", &failure);
             self.follower.recover(&failure, now);
             self.transfers.recover(now.steady + Duration::from_millis(ALARM_PAUSE_MS));
@@ -285,6 +299,7 @@ impl Account {
         self.attempt(runner::tend)?;
         network::traffic::tend(self)?;
         backup::automatic::tend(self);
+        watching::tend(self);
         let live = live::ops::changes(self);
         self.sessions.save(&self.store)?;
         self.mls.save(&self.store)?;

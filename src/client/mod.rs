@@ -18,6 +18,7 @@ pub(crate) mod live;
 pub(crate) mod messages;
 pub(crate) mod network;
 pub(crate) mod payloads;
+pub(crate) mod payments;
 pub(crate) mod profile;
 pub(crate) mod push;
 pub(crate) mod requests;
@@ -79,6 +80,8 @@ pub struct Client {
     turn: tokio::sync::Mutex<()>,
     /// The same for changes of push tokens.
     push_turn: tokio::sync::Mutex<()>,
+    /// And for payments.
+    payment_turn: tokio::sync::Mutex<()>,
 }
 
 /// What the client and its engine both hold.
@@ -111,6 +114,7 @@ impl Client {
             unread,
             turn: ().into(),
             push_turn: ().into(),
+            payment_turn: ().into(),
         })
     }
 

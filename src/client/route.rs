@@ -3,7 +3,7 @@
 use super::{
     Account, apps, channels,
     events::Event,
-    files, groups, messages, payloads, profile, rooms,
+    files, groups, messages, payloads, payments, profile, rooms,
     session::Notice,
     skip_invalid,
     topics::{self, Batch, Kind, Role, Topic, Turn, Voice},
@@ -70,6 +70,10 @@ fn receive(account: &mut Account, sender: &Address, item: &Item) -> Result<()> {
         code::PAYLOAD | code::FIRST_APPLICATION..=code::LAST_APPLICATION => {
             payloads::rules::receive(account, sender, item)
         }
+        code::SENT_FUNDS
+        | code::REQUEST_FUNDS
+        | code::FUNDS_RESPONSE
+        | code::TRANSACTION_SEND_REQUEST..=code::TRANSACTION_REQUEST => payments::rules::receive(account, sender, item),
         code::FILE_OFFER => files::offers::receive(account, sender, item),
         code::FILE_DECLINED => files::offers::on_declined(account, sender, item),
         code::FILE_DATA..=code::ACCEPT_FILE | code::FILE_RECEIVED => files::packets::receive(account, sender, item),

@@ -8,7 +8,8 @@ record! {
     pub struct RunningTask {
         /// `links`, `sending` (contacts with something to leave), `conversations` (groups and channels that are read),
         /// `transfers`, `requests` (this account's, to anyone), `cover`, `listeners` (for requests, routes and
-        /// connections), `answering` (requests that wait for the app), `connections` or `backup`. More may be added.
+        /// connections), `answering` (requests that wait for the app), `connections`, `payments` or `backup`.
+        /// More may be added.
         name: String,
         /// How many there are.
         count: u64,
@@ -36,6 +37,7 @@ pub(crate) fn list(account: &mut Account) -> Result<RunningTasks> {
         ("listeners", listeners),
         ("answering", answering),
         ("connections", connections),
+        ("payments", account.payments.count()),
         ("backup", account.backups.is_running().into()),
     ];
     let running = counts.into_iter().filter(|(_, count)| *count > 0);

@@ -39,7 +39,7 @@ impl Address {
         Ok(Self(bytes))
     }
 
-    pub(super) fn of_key(key: &[u8]) -> Result<Self> {
+    pub fn of_key(key: &[u8]) -> Result<Self> {
         match key {
             bare if bare.len() == BARE_PUBLIC_BYTES => Self::from_hash(0, &hash::sha512_fourfold(bare)),
             [0, _, _, _, _, ..] => Self::from_hash(0, &hash::sha512_fourfold(&key[HEADER_BYTES..])),

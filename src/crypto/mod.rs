@@ -4,6 +4,7 @@
 pub(crate) mod address;
 pub(crate) mod aes;
 pub(crate) mod chacha;
+pub(crate) mod child;
 pub(crate) mod device;
 pub(crate) mod exchange;
 pub(crate) mod hash;

@@ -60,6 +60,10 @@ impl PublicKey {
         Address::of_key(&self.encoded)
     }
 
+    pub fn signature_bytes(&self) -> usize {
+        self.key.size()
+    }
+
     pub fn verify(&self, data: &[u8], signature: &[u8]) -> bool {
         signature.len() == self.key.size() && self.key.pkcs1v15_verify::<Sha512>(data, signature).is_ok()
     }
@@ -88,27 +92,9 @@ impl PrivateKey {
             return Err(Error::internal("a new RSA key lacks its factors"));
         };
 
-        let (whole, half) = (key.size(), key.size() / 2);
         let qinv = Zeroizing::new(qinv.retrieve());
-        let parts: [(&BoxedUint, usize); 8] = [
-            (key.n(), whole),
-            (key.e(), 3),
-            (p, half),
-            (q, half),
-            (dp, half),
-            (dq, half),
-            (&qinv, half),
-            (key.d(), whole),
-        ];
-        let mut encoded = Zeroizing::new(Vec::with_capacity(5 * whole));
-        encoded.extend([address_version, 0, 0, 0, 0]);
-        for (value, length) in parts {
-            let bytes = Zeroizing::new(value.to_be_bytes());
-            encoded.extend((length as u32).to_le_bytes());
-            encoded.extend(std::iter::repeat_n(0, length.saturating_sub(bytes.len())));
-            encoded.extend(&bytes[bytes.len().saturating_sub(length)..]);
-        }
-        Ok(encoded)
+        let parts: [&BoxedUint; 8] = [key.n(), key.e(), p, q, dp, dq, &qinv, key.d()];
+        Ok(encode(address_version, key.size(), parts.map(|part| part.to_be_bytes().into())))
     }
 
     pub fn parse(encoded: &[u8]) -> Result<Self> {
@@ -147,6 +133,24 @@ impl PrivateKey {
         let decrypts = self.decrypt(&public.encrypt(sample)?).is_ok_and(|opened| opened == sample);
         Ok(decrypts && public.verify(sample, &self.sign(sample)?))
     }
+}
+
+/// `parts` are n, e, p, q, dp, dq, qinv and d, big-endian, and `whole` is the length of n.
+pub(super) fn encode(address_version: u8, whole: usize, parts: [Vec<u8>; 8]) -> Zeroizing<Vec<u8>> {
+    let (half, mut encoded) = (whole / 2, Zeroizing::new(Vec::with_capacity(5 * whole)));
+    encoded.extend([address_version, 0, 0, 0, 0]);
+    for (bytes, length) in parts.map(Zeroizing::new).iter().zip([whole, 3, half, half, half, half, half, whole]) {
+        encoded.extend((length as u32).to_le_bytes());
+        encoded.extend(std::iter::repeat_n(0, length.saturating_sub(bytes.len())));
+        encoded.extend(&bytes[bytes.len().saturating_sub(length)..]);
+    }
+    encoded
+}
+
+/// The two primes as an encoded private key holds them.
+pub(super) fn stored_primes(encoded: &[u8]) -> Result<[&[u8]; 2]> {
+    let mut rest = &encoded[PrivateKey::parse(encoded)?.public.encoded.len()..];
+    field(&mut rest).zip(field(&mut rest)).map(Into::into).ok_or_else(|| malformed("private"))
 }
 
 pub(super) fn generate(bits: usize, cancel: &CancellationToken) -> Result<::rsa::PrivateKey> {

@@ -26,17 +26,6 @@ pub(crate) struct List {
     pub expires_at: Option<u64>,
 }
 
-/// Editors save UTF-16 too, with a byte-order mark.
-pub(crate) fn decode_text(bytes: &[u8]) -> String {
-    let units =
-        |rest: &[u8], unit: fn([u8; 2]) -> u16| rest.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>();
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => String::from_utf16_lossy(&units(rest, u16::from_le_bytes)),
-        [0xFE, 0xFF, rest @ ..] => String::from_utf16_lossy(&units(rest, u16::from_be_bytes)),
-        _ => String::from_utf8_lossy(bytes).into(),
-    }
-}
-
 impl List {
     pub fn sign(&self, key: &DeviceKey) -> Result<String> {
         let list = serde_json::to_vec(self).map_err(Error::internal)?;

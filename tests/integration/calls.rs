@@ -73,6 +73,7 @@ fn null_callbacks_and_stale_call_handles_are_harmless() {
 fn extremes(schema: &Value) -> Vec<Value> {
     match schema.to_string() {
         text if text.contains("\"array\"") => vec![json!([]), json!([""])],
+        text if text.contains("IxianNetwork") => vec![json!("mainnet")],
         text if text.contains("base64") => [0, 1, 32, 66, 523, 3168].map(|length| base64(vec![0xFF; length])).into(),
         text if text.contains("\"integer\"") => vec![json!(0), json!(3), json!(u32::MAX), json!(u64::MAX)],
         text if text.contains("\"boolean\"") => vec![json!(true)],
@@ -84,6 +85,9 @@ fn extremes(schema: &Value) -> Vec<Value> {
 fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
     let (user, other) = (User::offline(4, "hushwire://127.0.0.1:1"), User::offline(5, "hushwire://127.0.0.1:1"));
     let cipher = user.ok("channels.openCipher", json!({"blockSize": 64}))["handle"].as_u64().unwrap();
+    let node =
+        ok(0, "node.open", json!({"url": node::Recording::start().url, "network": "regtest"}))["handle"].as_u64();
+    let (wallet, node) = (wallet(5), node.unwrap());
     let shared = [
         user.ok("groups.create", json!({"name": "crew", "members": []}))["id"].take(),
         user.ok("channels.create", json!({"name": "news", "description": "", "level": "secret"}))["id"].take(),
@@ -96,6 +100,10 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "relay.start",
         "client.create",
         "crypto.generateKeys",
+        "crypto.deriveChildKey",
+        "wallet.childKey",
+        "wallet.create",
+        "wallet.export",
         "channels.create",
         "identities.create",
         "backup.export",
@@ -112,6 +120,8 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         let handle = match method["x-handle"].as_str().unwrap() {
             "library" => 0,
             "cipher" => cipher,
+            "wallet" => wallet,
+            "node" => node,
             _ => user.handle,
         };
         assert_error(&error(handle, name, json!({"noSuchParameter": 1})), "invalid_argument", "noSuchParameter");

@@ -24,7 +24,7 @@ fn two_accounts_on_different_relays_talk() {
         "sender": ann.address, "outgoing": false, "text": "before the contact is connected", "sentAt": ann.history("sentAt")[0],
         "status": "delivered", "replyTo": null, "subchannel": 0, "transfer": null, "reactions": [], "deleted": false,
         "editedAt": null, "expiresAt": null, "reported": false, "refused": false, "author": null, "nickname": null,
-        "pinned": false, "invitation": null, "customType": null, "data": null,
+        "pinned": false, "invitation": null, "customType": null, "data": null, "payment": null,
     });
     assert_eq!(first, expected);
 

@@ -38,14 +38,23 @@ async def contacts(folder, identities):
         yield ann, ben, contact
 
 
-@pytest.mark.parametrize("page", ["requests", "directory", "backup"])
+@pytest.mark.parametrize("page", ["requests", "directory", "backup", "ledger"])
 def test_an_example_with_a_result(root, tmp_path, identities, page):
     async def main():
         async with contacts(tmp_path, identities) as (ann, ben, contact):
             names = {"hw": hw, "asyncio": asyncio, "ann": ann, "ben": ben}
             names |= {"ben_contact": contact.contact, "new_folder": tmp_path / "new"}
+            names |= {
+                "path": tmp_path / "wallet",
+                "password": "a long password",
+                "recipient": contact.address,
+                "height": 9,
+            }
+            async with await ann.identity.open_wallet() as wallet:
+                await wallet.export(names["password"], path=names["path"])
             await run(example(root, page), names)
             expected = {
+                "ledger": "0.00500000",
                 "requests": b"At noon",
                 "directory": f"{contact.contact}#username=benno",
                 "backup": [(await ann.identity.get()).address],

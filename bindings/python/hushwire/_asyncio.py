@@ -13,7 +13,9 @@ __all__ = [
     "Client",
     "Connection",
     "Listener",
+    "Node",
     "Relay",
+    "Wallet",
     "library",
     "address",
     "errors",
@@ -22,6 +24,9 @@ __all__ = [
     "push",
     "channels",
     "crypto",
+    "transaction",
+    "names",
+    "block",
 ]
 
 
@@ -80,6 +85,7 @@ class Client(_handles.AsyncClient):
         self.conversations = ClientConversations(core)
         self.files = ClientFiles(core)
         self.payloads = ClientPayloads(core)
+        self.payments = ClientPayments(core)
         self.apps = ClientApps(core)
         self.calls = ClientCalls(core)
         self.rooms = ClientRooms(core)
@@ -100,6 +106,7 @@ class Client(_handles.AsyncClient):
         password: str | None = None,
         key: bytes | None = None,
         private_key: bytes | None = None,
+        wallet: _types.WalletFile | None = None,
     ) -> Client:
         """Creates an account and opens it, with the network stopped. It needs no connection.
 
@@ -109,6 +116,7 @@ class Client(_handles.AsyncClient):
             password: What protects the store. Give this or `key`.
             key: 32 random bytes from the platform's key store. They open the store faster than a password.
             private_key: The identity, as `crypto.generateKeys` gives it. Without it a new RSA-4096 key is made, which takes seconds.
+            wallet: The identity from an Ixian wallet, instead. The account keeps its key and its addresses, and not its file.
         """
         _params = _core.CreateParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -116,6 +124,7 @@ class Client(_handles.AsyncClient):
             password=None if password is None else _values.text("password", password),
             key=None if key is None else _values.binary("key", key),
             private_key=None if private_key is None else _values.binary("private_key", private_key),
+            wallet=None if wallet is None else _values.instance("wallet", wallet, _types.WalletFile)._lower(),
         )
         _result = await _calls.opening(lambda stop: _core.client_create(_params, stop))
         return Client(_result)
@@ -229,6 +238,22 @@ class ClientIdentity:
         """This account's address and contact string."""
         _result = await _calls.call(self._core.identity_get)
         return _types.Identity._lift(_result)
+
+    async def open_wallet(
+        self,
+        *,
+        view_only: bool = False,
+    ) -> Wallet:
+        """This account's key as an Ixian wallet, to export or to sign with. It stays open when the client closes.
+
+        Args:
+            view_only: Leaves the private key out.
+        """
+        _params = _core.AccountWalletParams(
+            view_only=_values.instance("view_only", view_only, bool),
+        )
+        _result = await _calls.opening(lambda stop: self._core.identity_open_wallet(_params, stop))
+        return Wallet(_result)
 
 
 class ClientIdentities:
@@ -584,7 +609,7 @@ class ClientContacts:
 
         Args:
             address: Its address or its contact string.
-            delete_history: Whether the conversation goes too, and its payloads that wait.
+            delete_history: Whether the conversation goes too, with its payloads that wait and its payments, but for own ones that are on their way.
         """
         _params = _core.RemoveContactParams(
             address=_values.text("address", address),
@@ -1338,6 +1363,30 @@ class ClientPayloads:
         _result = await _calls.call(self._core.payloads_take, _params)
         return _types.Payload._lift(_result)
 
+    async def send_spixi(
+        self,
+        contact: str,
+        code: int,
+        data: bytes,
+        *,
+        subchannel: int = 0,
+    ) -> None:
+        """Sends a message with one of Spixi's codes as it is. Nothing of it is kept here, so a text is in no timeline.
+
+        Args:
+            contact: The contact's address.
+            code: Its `SpixiMessageCode`. Those of the handshake and of acknowledgements are refused.
+            data: What that code carries.
+            subchannel: Spixi's channel number.
+        """
+        _params = _core.SendSpixiParams(
+            contact=_values.text("contact", contact),
+            code=_values.integer("code", code, 8),
+            data=_values.binary("data", data),
+            subchannel=_values.integer("subchannel", subchannel, 32, signed=True),
+        )
+        await _calls.call(self._core.payloads_send_spixi, _params)
+
     async def listen(
         self,
         *,
@@ -1356,6 +1405,156 @@ class ClientPayloads:
         )
         _result = await _calls.opening(lambda stop: self._core.payloads_listen(_params, stop))
         return Listener(_result)
+
+
+class ClientPayments:
+    """The methods `payments.*`."""
+
+    def __init__(self, core: _core.Client) -> None:
+        self._core = core
+
+    async def configure(
+        self,
+        *,
+        node: _types.OpenNodeParams | None = None,
+    ) -> None:
+        """Names the Ixian node that payments are sent through and confirmed by. It is stored, and is trusted for that.
+
+        Args:
+            node: Without one, nothing is sent or confirmed. It is reached through the account's proxy unless it names its own.
+        """
+        _params = _core.ConfigurePaymentsParams(
+            node=None if node is None else _values.instance("node", node, _types.OpenNodeParams)._lower(),
+        )
+        await _calls.call(self._core.payments_configure, _params)
+
+    async def request(
+        self,
+        conversation: str,
+        amount: str,
+        *,
+        text: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> _types.Payment:
+        """Asks a contact for money. It needs no node.
+
+        Args:
+            conversation: The contact's address.
+            amount: In IXI: at least 0.01, with up to eight decimals.
+            text: The text of its message. It needs a hushwire peer.
+            idempotency_key: Asking again with the same key gives the first request and sends nothing.
+        """
+        _params = _core.RequestPaymentParams(
+            conversation=_values.text("conversation", conversation),
+            amount=_values.text("amount", amount),
+            text=None if text is None else _values.text("text", text),
+            idempotency_key=None if idempotency_key is None else _values.text("idempotency_key", idempotency_key),
+        )
+        _result = await _calls.call(self._core.payments_request, _params)
+        return _types.Payment._lift(_result)
+
+    async def decline(
+        self,
+        conversation: str,
+        id: str,
+    ) -> _types.Payment:
+        """Refuses a contact's request.
+
+        Args:
+            conversation: The contact's address.
+            id: Its id.
+        """
+        _params = _core.PaymentParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.payments_decline, _params)
+        return _types.Payment._lift(_result)
+
+    async def pay(
+        self,
+        conversation: str,
+        id: str,
+    ) -> _types.Payment:
+        """Pays a contact's request from this account's wallet, with the least fee that nodes take. A request is signed for once, so calling again is safe. If the node fails after the signing, the payment stays `sending`, and is sent again until it is taken.
+
+        Args:
+            conversation: The contact's address.
+            id: Its id.
+        """
+        _params = _core.PaymentParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.payments_pay, _params)
+        return _types.Payment._lift(_result)
+
+    async def send(
+        self,
+        conversation: str,
+        amount: str,
+        idempotency_key: str,
+    ) -> _types.Payment:
+        """The same without a request.
+
+        Args:
+            conversation: The contact's address.
+            amount: In IXI: at least 0.01, with up to eight decimals.
+            idempotency_key: Names this payment in this conversation. Calling again with it, even after a crash, pays nothing more.
+        """
+        _params = _core.SendPaymentParams(
+            conversation=_values.text("conversation", conversation),
+            amount=_values.text("amount", amount),
+            idempotency_key=_values.text("idempotency_key", idempotency_key),
+        )
+        _result = await _calls.call(self._core.payments_send, _params)
+        return _types.Payment._lift(_result)
+
+    async def check(
+        self,
+    ) -> None:
+        """Asks the node now about the payments that are `sending` or `pending`. While the network is started, that happens by itself."""
+        await _calls.call(self._core.payments_check)
+
+    async def get(
+        self,
+        conversation: str,
+        id: str,
+    ) -> _types.Payment:
+        """One payment.
+
+        Args:
+            conversation: The contact's address.
+            id: Its id.
+        """
+        _params = _core.PaymentParams(
+            conversation=_values.text("conversation", conversation),
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.payments_get, _params)
+        return _types.Payment._lift(_result)
+
+    async def list(
+        self,
+        *,
+        conversation: str | None = None,
+        after: int | None = None,
+        limit: int | None = None,
+    ) -> _types.Payments:
+        """A page of payments.
+
+        Args:
+            conversation: Only those with this contact.
+            after: Only those whose `sequence` is higher.
+            limit: The size of the page: 100 by default, 1,000 at most.
+        """
+        _params = _core.ListPaymentsParams(
+            conversation=None if conversation is None else _values.text("conversation", conversation),
+            after=None if after is None else _values.integer("after", after, 64),
+            limit=None if limit is None else _values.integer("limit", limit, 32),
+        )
+        _result = await _calls.call(self._core.payments_list, _params)
+        return _types.Payments._lift(_result)
 
 
 class ClientApps:
@@ -2983,6 +3182,258 @@ class Listener(_handles.AsyncHandle):
         self._core = core
 
 
+class Node(_handles.AsyncHandle):
+    """The way to an Ixian node."""
+
+    def __init__(self, core: _core.Node) -> None:
+        super().__init__(core.number())
+        self._core = core
+
+    @staticmethod
+    async def open(
+        url: str,
+        network: _types.IxianNetwork,
+        *,
+        username: str | None = None,
+        password: str | None = None,
+        timeout_ms: int | None = None,
+        proxy: str | None = None,
+    ) -> Node:
+        """Names an Ixian node to ask. It does not connect yet.
+
+        Args:
+            url: Like `http://127.0.0.1:8081`. A node has no TLS of its own, so put a remote one behind HTTPS.
+            network: The network that it must be on. The first call checks that.
+            username: For Basic authentication.
+            password: Its password.
+            timeout_ms: For each request. The default is 30,000.
+            proxy: A SOCKS5 proxy, as for `network.configure`.
+        """
+        _params = _core.OpenNodeParams(
+            url=_values.text("url", url),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            username=None if username is None else _values.text("username", username),
+            password=None if password is None else _values.text("password", password),
+            timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+            proxy=None if proxy is None else _values.text("proxy", proxy),
+        )
+        _result = await _calls.opening(lambda stop: _core.node_open(_params, stop))
+        return Node(_result)
+
+    async def block_height(
+        self,
+    ) -> _types.BlockHeight:
+        """The height of the node's chain."""
+        _result = await _calls.call(self._core.node_block_height)
+        return _types.BlockHeight._lift(_result)
+
+    async def get_balance(
+        self,
+        address: str,
+    ) -> _types.Balance:
+        """The balance of one address.
+
+        Args:
+            address: In base58.
+        """
+        _params = _core.BalanceParams(
+            address=_values.text("address", address),
+        )
+        _result = await _calls.call(self._core.node_get_balance, _params)
+        return _types.Balance._lift(_result)
+
+    async def get_transaction(
+        self,
+        id: str,
+    ) -> _types.DecodedTransaction:
+        """A transaction, checked against its id. The node's word is taken for whether it is applied.
+
+        Args:
+            id: Its id.
+        """
+        _params = _core.TransactionIdParams(
+            id=_values.text("id", id),
+        )
+        _result = await _calls.call(self._core.node_get_transaction, _params)
+        return _types.DecodedTransaction._lift(_result)
+
+    async def list_transactions(
+        self,
+        *,
+        set: _types.TransactionSet | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> _types.NodeTransactions:
+        """Ixian's `tx`, `txa` and `txu`.
+
+        Args:
+            set: The default is all.
+            offset: How many to pass over.
+            limit: Up to 1,000. The default is 100.
+        """
+        _params = _core.ListTransactionsParams(
+            set=None if set is None else _core.TransactionSet[_values.member("set", set, _types.TransactionSet)],
+            offset=_values.integer("offset", offset, 32),
+            limit=None if limit is None else _values.integer("limit", limit, 32),
+        )
+        _result = await _calls.call(self._core.node_list_transactions, _params)
+        return _types.NodeTransactions._lift(_result)
+
+    async def create_raw_transaction(
+        self,
+        to: Sequence[_types.TransactionOutput],
+        *,
+        from_: Sequence[_types.TransactionOutput] = (),
+        wallet: str | None = None,
+        price_per_kb: str | None = None,
+        sign: bool = False,
+    ) -> _types.DecodedTransaction:
+        """Has the node build a transaction. It is not sent.
+
+        Args:
+            to: The recipients, without `data`.
+            from_: The addresses that pay and what each gives, without `data`. The node adds the fee. The default is its choice.
+            wallet: The wallet's primary address. The default is the node's own.
+            price_per_kb: The fee for each 1,000 bytes begun.
+            sign: Has the node sign it.
+        """
+        _params = _core.CreateRawTransactionParams(
+            to=[_values.instance("to[…]", item, _types.TransactionOutput)._lower() for item in _values.items("to", to)],
+            _from=[_values.instance("from[…]", item, _types.TransactionOutput)._lower() for item in _values.items("from", from_)],
+            wallet=None if wallet is None else _values.text("wallet", wallet),
+            price_per_kb=None if price_per_kb is None else _values.text("price_per_kb", price_per_kb),
+            sign=_values.instance("sign", sign, bool),
+        )
+        _result = await _calls.call(self._core.node_create_raw_transaction, _params)
+        return _types.DecodedTransaction._lift(_result)
+
+    async def send_raw_transaction(
+        self,
+        hex: str,
+    ) -> _types.SentTransaction:
+        """Sends a signed transaction. After any failure it is safe to send the same bytes again: they cannot pay twice.
+
+        Args:
+            hex: Signed.
+        """
+        _params = _core.SendTransactionParams(
+            hex=_values.text("hex", hex),
+        )
+        _result = await _calls.call(self._core.node_send_raw_transaction, _params)
+        return _types.SentTransaction._lift(_result)
+
+    async def load_wallet(
+        self,
+        file: str,
+        password: str,
+    ) -> _types.LoadedWallet:
+        """Has the node load a wallet from its own disk.
+
+        Args:
+            file: Its file there.
+            password: Its password, which goes to the node. If that has the file loaded already, it takes any.
+        """
+        _params = _core.LoadWalletParams(
+            file=_values.text("file", file),
+            password=_values.text("password", password),
+        )
+        _result = await _calls.call(self._core.node_load_wallet, _params)
+        return _types.LoadedWallet._lift(_result)
+
+    async def get_reg_name(
+        self,
+        name: str,
+        *,
+        or_parent: bool = False,
+    ) -> _types.RegisteredName:
+        """A name's record, with its data records.
+
+        Args:
+            name: The name.
+            or_parent: Gives the parent's record for a subname that is not registered.
+        """
+        _params = _core.GetNameParams(
+            name=_values.text("name", name),
+            or_parent=_values.instance("or_parent", or_parent, bool),
+        )
+        _result = await _calls.call(self._core.node_get_reg_name, _params)
+        return _types.RegisteredName._lift(_result)
+
+    async def decode_name_data(
+        self,
+        hex: str,
+    ) -> _types.DecodedNameData:
+        """As `names.decodeData`, but by the node, which may know newer instructions.
+
+        Args:
+            hex: The `data` of a name operation.
+        """
+        _params = _core.DecodeNameDataParams(
+            hex=_values.text("hex", hex),
+        )
+        _result = await _calls.call(self._core.node_decode_name_data, _params)
+        return _types.DecodedNameData._lift(_result)
+
+    async def verify(
+        self,
+        public_key: bytes,
+        signature: bytes,
+        *,
+        message: str | None = None,
+        hash: bytes | None = None,
+    ) -> _types.MessageVerdict:
+        """As `wallet.verify`, but by the node.
+
+        Args:
+            public_key: The signer's key.
+            signature: The signature.
+            message: The text that was signed.
+            hash: The bytes that were signed.
+        """
+        _params = _core.VerifyMessageParams(
+            public_key=_values.binary("public_key", public_key),
+            signature=_values.binary("signature", signature),
+            message=None if message is None else _values.text("message", message),
+            hash=None if hash is None else _values.binary("hash", hash),
+        )
+        _result = await _calls.call(self._core.node_verify, _params)
+        return _types.MessageVerdict._lift(_result)
+
+    async def get_block(
+        self,
+        height: int,
+    ) -> _types.EncodedBlock:
+        """A block, for `block.decode`.
+
+        Args:
+            height: Its number.
+        """
+        _params = _core.GetBlockParams(
+            height=_values.integer("height", height, 64),
+        )
+        _result = await _calls.call(self._core.node_get_block, _params)
+        return _types.EncodedBlock._lift(_result)
+
+    async def ask(
+        self,
+        method: str,
+        *,
+        params: Sequence[_types.NodeParam] = (),
+    ) -> _types.NodeReply:
+        """Any other method of the node, such as `status`. Its refusal is a result here, and its network is not checked.
+
+        Args:
+            method: Its name in Ixian.
+            params: Its parameters.
+        """
+        _params = _core.AskNodeParams(
+            method=_values.text("method", method),
+            params=[_values.instance("params[…]", item, _types.NodeParam)._lower() for item in _values.items("params", params)],
+        )
+        _result = await _calls.call(self._core.node_ask, _params)
+        return _types.NodeReply._lift(_result)
+
+
 class Relay(_handles.AsyncHandle):
     """A running relay. It stops in the background when the last reference goes."""
 
@@ -3040,7 +3491,7 @@ class Relay(_handles.AsyncHandle):
             code_webhook: The URL that the directory posts confirmation codes to. Without it the directory holds only usernames.
             push_webhook: The URL that pushes are posted to. Without it the relay takes no push tokens.
             webhook_secret: What both webhooks are given as a bearer token.
-            searches_per_minute: The facts that one IP address can search for in a minute, and the usernames that it can register in an hour.
+            searches_per_minute: The facts that one IP address can search for in a minute. In an hour it can register as many usernames, and ask for half as many codes.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -3066,6 +3517,236 @@ class Relay(_handles.AsyncHandle):
         )
         _result = await _calls.opening(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)
+
+
+class Wallet(_handles.AsyncHandle):
+    """An open Ixian wallet. Its key is wiped when it is closed, or when the last reference goes."""
+
+    def __init__(self, core: _core.Wallet) -> None:
+        super().__init__(core.number())
+        self._core = core
+        self.address: str = core.address()
+        """The primary address."""
+        self.addresses: list[str] = core.addresses()
+        """All of its addresses, the primary one first."""
+        self.view_only: bool = core.view_only()
+        """Whether it lacks the private key."""
+
+    @staticmethod
+    async def verify(
+        public_key: bytes,
+        signature: bytes,
+        *,
+        message: str | None = None,
+        hash: bytes | None = None,
+    ) -> _types.MessageVerdict:
+        """Checks the signature of a message as an Ixian node does.
+
+        Args:
+            public_key: The signer's key.
+            signature: The signature.
+            message: The text that was signed.
+            hash: The bytes that were signed.
+        """
+        _params = _core.VerifyMessageParams(
+            public_key=_values.binary("public_key", public_key),
+            signature=_values.binary("signature", signature),
+            message=None if message is None else _values.text("message", message),
+            hash=None if hash is None else _values.binary("hash", hash),
+        )
+        _result = await _calls.call(_core.wallet_verify, _params)
+        return _types.MessageVerdict._lift(_result)
+
+    @staticmethod
+    async def open(
+        path: os.PathLike[str] | str,
+        password: str,
+    ) -> Wallet:
+        """Opens an Ixian wallet of version 1, 2, 4 or 5, a viewing wallet, or a backup. The file is not changed.
+
+        Args:
+            path: The wallet, or its backup as `IXIHEX` text. It is only read.
+            password: Its password.
+        """
+        _params = _core.WalletFile(
+            path=_values.path("path", path),
+            password=_values.text("password", password),
+        )
+        _result = await _calls.opening(lambda stop: _core.wallet_open(_params, stop))
+        return Wallet(_result)
+
+    @staticmethod
+    async def create(
+        path: os.PathLike[str] | str,
+        password: str,
+        *,
+        private_key: bytes | None = None,
+    ) -> Wallet:
+        """Writes a new wallet of version 5, and opens it.
+
+        Args:
+            path: Where to write it. A file that is there is never replaced.
+            password: At least 10 characters. Ixian's format stretches it very little, so make it a long one.
+            private_key: Its key, as `crypto.generateKeys` gives it. Without it a new RSA-4096 key is made, which takes seconds.
+        """
+        _params = _core.CreateWalletParams(
+            path=_values.path("path", path),
+            password=_values.text("password", password),
+            private_key=None if private_key is None else _values.binary("private_key", private_key),
+        )
+        _result = await _calls.opening(lambda stop: _core.wallet_create(_params, stop))
+        return Wallet(_result)
+
+    async def derive_address(
+        self,
+        index: int,
+    ) -> _types.WalletAddress:
+        """One of the wallet's addresses by its place.
+
+        Args:
+            index: 0 is the primary one. It may be beyond those that the wallet lists.
+        """
+        _params = _core.WalletAddressParams(
+            index=_values.integer("index", index, 32),
+        )
+        _result = await _calls.call(self._core.wallet_derive_address, _params)
+        return _types.WalletAddress._lift(_result)
+
+    async def export(
+        self,
+        password: str,
+        *,
+        path: os.PathLike[str] | str | None = None,
+        view_only: bool = False,
+        addresses: int | None = None,
+    ) -> _types.WalletBackup:
+        """Gives the wallet as a backup, and writes it if asked to. It has version 5, unless it is an older one with derived addresses, which version 5 would lose.
+
+        Args:
+            password: The copy's password, of at least 10 characters.
+            path: Where to write it as well. A file that is there is never replaced.
+            view_only: Leaves the private key out.
+            addresses: How many addresses it has, the primary one included. It cannot have fewer than this wallet.
+        """
+        _params = _core.ExportWalletParams(
+            password=_values.text("password", password),
+            path=None if path is None else _values.path("path", path),
+            view_only=_values.instance("view_only", view_only, bool),
+            addresses=None if addresses is None else _values.integer("addresses", addresses, 32),
+        )
+        _result = await _calls.call(self._core.wallet_export, _params)
+        return _types.WalletBackup._lift(_result)
+
+    async def sign(
+        self,
+        *,
+        message: str | None = None,
+        hash: bytes | None = None,
+    ) -> _types.MessageSignature:
+        """Signs a message as an Ixian node does.
+
+        Args:
+            message: A text. Its hash is signed, so one that begins like a transaction is refused.
+            hash: Bytes to sign as they are. They may be a transaction's checksum, so never take them from a stranger.
+        """
+        _params = _core.SignMessageParams(
+            message=None if message is None else _values.text("message", message),
+            hash=None if hash is None else _values.binary("hash", hash),
+        )
+        _result = await _calls.call(self._core.wallet_sign, _params)
+        return _types.MessageSignature._lift(_result)
+
+    async def sign_transaction(
+        self,
+        hex: str,
+        network: _types.IxianNetwork,
+    ) -> _types.DecodedTransaction:
+        """Signs a transaction of version 7 whose sender it is. Look at one from elsewhere with `transaction.decode` first.
+
+        Args:
+            hex: In its own layout, or as a node gives it.
+            network: The network.
+        """
+        _params = _core.TransactionParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+        )
+        _result = await _calls.call(self._core.wallet_sign_transaction, _params)
+        return _types.DecodedTransaction._lift(_result)
+
+    async def change_name(
+        self,
+        record: _types.IxianJson,
+        *,
+        records: Sequence[_types.NameRecordUpdate] = (),
+        capacity: int | None = None,
+        block_height: int | None = None,
+        recovery: str | None = None,
+        subnames: _types.SubnameTerms | None = None,
+        owner: str | None = None,
+    ) -> _types.NameInstruction:
+        """Builds, signs and prices an instruction that changes a name's records, capacity, recovery key or subnames.
+
+        Args:
+            record: Its present record, as `node.getRegName` gives it.
+            records: Changes of its data records.
+            capacity: A new capacity in kB.
+            block_height: With `capacity`: the chain's present height, since more room is paid for the time that is left.
+            recovery: The next recovery address. This change is for the recovery wallet to sign, and takes the name back.
+            subnames: New terms for subnames.
+            owner: Who may make the next change. The default is the wallet that signs.
+        """
+        _params = _core.ChangeNameParams(
+            record=_values.instance("record", record, _types.IxianJson)._lower(),
+            records=[_values.instance("records[…]", item, _types.NameRecordUpdate)._lower() for item in _values.items("records", records)],
+            capacity=None if capacity is None else _values.integer("capacity", capacity, 32),
+            block_height=None if block_height is None else _values.integer("block_height", block_height, 64),
+            recovery=None if recovery is None else _values.text("recovery", recovery),
+            subnames=None if subnames is None else _values.instance("subnames", subnames, _types.SubnameTerms)._lower(),
+            owner=None if owner is None else _values.text("owner", owner),
+        )
+        _result = await _calls.call(self._core.wallet_change_name, _params)
+        return _types.NameInstruction._lift(_result)
+
+    async def sign_block(
+        self,
+        hex: str,
+        network: _types.IxianNetwork,
+        *,
+        work: _types.SignerWork | None = None,
+        by_address: bool = False,
+    ) -> _types.EncodedBlock:
+        """Adds its signature to a block.
+
+        Args:
+            hex: The block. An earlier signature of this wallet is replaced.
+            network: Its network.
+            work: From version 11 on it is needed, but for block 1. Version 10 needs it unless it follows version 9.
+            by_address: Writes the wallet's address in place of its key, as is always done with work.
+        """
+        _params = _core.SignBlockParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            work=None if work is None else _values.instance("work", work, _types.SignerWork)._lower(),
+            by_address=_values.instance("by_address", by_address, bool),
+        )
+        _result = await _calls.call(self._core.wallet_sign_block, _params)
+        return _types.EncodedBlock._lift(_result)
+
+    async def child_key(
+        self,
+        index: int,
+    ) -> _types.KeyPair:
+        """The child key of `crypto.deriveChildKey` for the wallet's own key. It takes seconds, and can be cancelled.
+
+        Args:
+            index: Any number. The same wallet and index give the same child.
+        """
+        _params = _core.ChildWalletParams(
+            index=_values.integer("index", index, 32, signed=True),
+        )
+        _result = await _calls.call(self._core.wallet_child_key, _params)
+        return _types.KeyPair._lift(_result)
 
 
 class Library(_handles.AsyncLibrary):
@@ -3469,6 +4150,24 @@ class LibraryCrypto:
             address_version=None if address_version is None else _values.integer("address_version", address_version, 8),
         )
         _result = await _calls.call(_core.crypto_generate_keys, _params)
+        return _types.KeyPair._lift(_result)
+
+    @staticmethod
+    async def derive_child_key(
+        private_key: bytes,
+        index: int,
+    ) -> _types.KeyPair:
+        """Ixian's `generateChildKey`: the RSA-4096 key that follows from a parent and an index. It takes seconds, and can be cancelled.
+
+        Args:
+            private_key: An RSA private key in Ixian's format.
+            index: Any number. The same parent and index give the same child.
+        """
+        _params = _core.ChildKeyParams(
+            private_key=_values.binary("private_key", private_key),
+            index=_values.integer("index", index, 32, signed=True),
+        )
+        _result = await _calls.call(_core.crypto_derive_child_key, _params)
         return _types.KeyPair._lift(_result)
 
     @staticmethod
@@ -3970,6 +4669,461 @@ class LibraryCrypto:
         return _types.Output._lift(_result)
 
 
+class LibraryTransaction:
+    """The methods `transaction.*`."""
+
+    @staticmethod
+    async def decode(
+        hex: str,
+        network: _types.IxianNetwork,
+        *,
+        public_key: bytes | None = None,
+    ) -> _types.DecodedTransaction:
+        """Reads an Ixian transaction of any version, and checks its signature.
+
+        Args:
+            hex: In its own layout, or as a node gives it.
+            network: Its bytes do not say. On another network it has another id, and its signature is not valid.
+            public_key: The sender's key, to check a transaction that has only the address.
+        """
+        _params = _core.DecodeTransactionParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            public_key=None if public_key is None else _values.binary("public_key", public_key),
+        )
+        _result = await _calls.call(_core.transaction_decode, _params)
+        return _types.DecodedTransaction._lift(_result)
+
+    @staticmethod
+    async def id(
+        hex: str,
+        network: _types.IxianNetwork,
+    ) -> _types.TransactionIdentity:
+        """Reads a transaction for its id alone, which is many times faster.
+
+        Args:
+            hex: In its own layout, or as a node gives it.
+            network: The network.
+        """
+        _params = _core.TransactionParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+        )
+        _result = await _calls.call(_core.transaction_id, _params)
+        return _types.TransactionIdentity._lift(_result)
+
+    @staticmethod
+    async def build(
+        network: _types.IxianNetwork,
+        public_key: bytes,
+        block_height: int,
+        to: Sequence[_types.TransactionOutput],
+        *,
+        from_: Sequence[_types.TransactionInput] = (),
+        price_per_kb: str | None = None,
+        fee: str | None = None,
+        by_address: bool = False,
+        nonce: int | None = None,
+    ) -> _types.DecodedTransaction:
+        """Builds and prices a transaction of version 7, for `wallet.signTransaction`. It refuses what nodes would.
+
+        Args:
+            network: The network.
+            public_key: The sender's key.
+            block_height: The chain's present height. Nodes take the transaction for 10,000 blocks from there.
+            to: The recipients, each once. A first one from `names.*` or `wallet.changeName` makes it a name operation.
+            from_: These are emptied in their order until the amounts and the fee are covered. Without any, the primary address pays.
+            price_per_kb: The fee for each 1,000 bytes begun. The default is the least, 0.005.
+            fee: The whole fee, instead.
+            by_address: Writes the sender's address in place of the key, which is shorter. It must have sent before.
+            nonce: What tells two equal payments apart. The default is random.
+        """
+        _params = _core.BuildTransactionParams(
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            public_key=_values.binary("public_key", public_key),
+            block_height=_values.integer("block_height", block_height, 64),
+            to=[_values.instance("to[…]", item, _types.TransactionOutput)._lower() for item in _values.items("to", to)],
+            _from=[_values.instance("from[…]", item, _types.TransactionInput)._lower() for item in _values.items("from", from_)],
+            price_per_kb=None if price_per_kb is None else _values.text("price_per_kb", price_per_kb),
+            fee=None if fee is None else _values.text("fee", fee),
+            by_address=_values.instance("by_address", by_address, bool),
+            nonce=None if nonce is None else _values.integer("nonce", nonce, 32, signed=True),
+        )
+        _result = await _calls.call(_core.transaction_build, _params)
+        return _types.DecodedTransaction._lift(_result)
+
+
+class LibraryNames:
+    """The methods `names.*`."""
+
+    @staticmethod
+    async def id(
+        name: str,
+        network: _types.IxianNetwork,
+        *,
+        key: str | None = None,
+    ) -> _types.NameId:
+        """The id of an Ixian name, and that of a record's key.
+
+        Args:
+            name: Like `example`, or `www.example`.
+            network: Each has its own ids.
+            key: A record's key. The name's own record is `@`.
+        """
+        _params = _core.NameIdParams(
+            name=_values.text("name", name),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            key=None if key is None else _values.text("key", key),
+        )
+        _result = await _calls.call(_core.names_id, _params)
+        return _types.NameId._lift(_result)
+
+    @staticmethod
+    async def encrypt_value(
+        name: str,
+        key: str,
+        data: bytes,
+    ) -> _types.NameValue:
+        """Encrypts the value of a data record. Anyone who guesses the name and the key can read it.
+
+        Args:
+            name: The name, in the same case as when the value was encrypted.
+            key: The record's key, likewise.
+            data: The value.
+        """
+        _params = _core.NameValueParams(
+            name=_values.text("name", name),
+            key=_values.text("key", key),
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(_core.names_encrypt_value, _params)
+        return _types.NameValue._lift(_result)
+
+    @staticmethod
+    async def decrypt_value(
+        name: str,
+        key: str,
+        data: bytes,
+    ) -> _types.NameValue:
+        """The reverse of `names.encryptValue`.
+
+        Args:
+            name: The name, in the same case as when the value was encrypted.
+            key: The record's key, likewise.
+            data: The value.
+        """
+        _params = _core.NameValueParams(
+            name=_values.text("name", name),
+            key=_values.text("key", key),
+            data=_values.binary("data", data),
+        )
+        _result = await _calls.call(_core.names_decrypt_value, _params)
+        return _types.NameValue._lift(_result)
+
+    @staticmethod
+    async def decode_data(
+        hex: str,
+    ) -> _types.DecodedNameData:
+        """Reads any of the six name instructions.
+
+        Args:
+            hex: The `data` of a name operation.
+        """
+        _params = _core.DecodeNameDataParams(
+            hex=_values.text("hex", hex),
+        )
+        _result = await _calls.call(_core.names_decode_data, _params)
+        return _types.DecodedNameData._lift(_result)
+
+    @staticmethod
+    async def decode_record(
+        hex: str,
+        *,
+        data_records: Sequence[bytes] = (),
+    ) -> _types.RegisteredName:
+        """Reads the bytes of a name's record.
+
+        Args:
+            hex: The record.
+            data_records: All of its data records, in their order. It holds only their root.
+        """
+        _params = _core.DecodeNameParams(
+            hex=_values.text("hex", hex),
+            data_records=[_values.binary("data_records[…]", item) for item in _values.items("data_records", data_records)],
+        )
+        _result = await _calls.call(_core.names_decode_record, _params)
+        return _types.RegisteredName._lift(_result)
+
+    @staticmethod
+    async def register(
+        name: str,
+        network: _types.IxianNetwork,
+        blocks: int,
+        owner: str,
+        recovery: str,
+        *,
+        capacity: int | None = None,
+    ) -> _types.NameInstruction:
+        """Builds and prices the instruction that registers a name.
+
+        Args:
+            name: One label, or two for a subname.
+            network: The network.
+            blocks: For how long: 6 to 24 months of 86,400 blocks.
+            owner: The primary address of the wallet that may change it.
+            recovery: That of the wallet that may take it back.
+            capacity: Room for records, in kB. The default is the least, 10.
+        """
+        _params = _core.RegisterNameParams(
+            name=_values.text("name", name),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            blocks=_values.integer("blocks", blocks, 32),
+            owner=_values.text("owner", owner),
+            recovery=_values.text("recovery", recovery),
+            capacity=None if capacity is None else _values.integer("capacity", capacity, 32),
+        )
+        _result = await _calls.call(_core.names_register, _params)
+        return _types.NameInstruction._lift(_result)
+
+    @staticmethod
+    async def extend(
+        record: _types.IxianJson,
+        blocks: int,
+    ) -> _types.NameInstruction:
+        """Builds and prices the instruction that extends a name's term.
+
+        Args:
+            record: Its present record, as `node.getRegName` gives it.
+            blocks: For how much longer: 6 to 24 months of 86,400 blocks. With the time left, nodes take 24 at most.
+        """
+        _params = _core.ExtendNameParams(
+            record=_values.instance("record", record, _types.IxianJson)._lower(),
+            blocks=_values.integer("blocks", blocks, 32),
+        )
+        _result = await _calls.call(_core.names_extend, _params)
+        return _types.NameInstruction._lift(_result)
+
+
+class LibraryBlock:
+    """The methods `block.*`."""
+
+    @staticmethod
+    async def decode(
+        hex: str,
+        network: _types.IxianNetwork,
+    ) -> _types.DecodedBlock:
+        """Reads an Ixian block of any version, and computes its checksums.
+
+        Args:
+            hex: In its own layout, or as a node gives it.
+            network: Its bytes do not say. Below version 10 its checksum depends on it.
+        """
+        _params = _core.BlockParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+        )
+        _result = await _calls.call(_core.block_decode, _params)
+        return _types.DecodedBlock._lift(_result)
+
+    @staticmethod
+    async def build(
+        network: _types.IxianNetwork,
+        version: int,
+        number: str,
+        header: _types.BlockHeader,
+        *,
+        transactions: Sequence[str] = (),
+    ) -> _types.EncodedBlock:
+        """Builds a block without signatures, for `wallet.signBlock`.
+
+        Args:
+            network: The network.
+            version: 0 to 13.
+            number: Its number.
+            header: The rest. What its version has no place for is refused.
+            transactions: Its transactions' ids.
+        """
+        _params = _core.BuildBlockParams(
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            version=_values.integer("version", version, 8),
+            number=_values.text("number", number),
+            header=_values.instance("header", header, _types.BlockHeader)._lower(),
+            transactions=[_values.text("transactions[…]", item) for item in _values.items("transactions", transactions)],
+        )
+        _result = await _calls.call(_core.block_build, _params)
+        return _types.EncodedBlock._lift(_result)
+
+    @staticmethod
+    async def encode(
+        hex: str,
+        network: _types.IxianNetwork,
+        *,
+        as_node: bool = False,
+        prune: bool = False,
+    ) -> _types.EncodedBlock:
+        """Writes a block in another layout, or pruned.
+
+        Args:
+            hex: The block.
+            network: Its network.
+            as_node: Writes a version below 10 as a node gives it, and not in its own layout.
+            prune: Leaves out the signatures and keeps the signers, from version 4 on. Both checksums stay as they are.
+        """
+        _params = _core.EncodeBlockParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            as_node=_values.instance("as_node", as_node, bool),
+            prune=_values.instance("prune", prune, bool),
+        )
+        _result = await _calls.call(_core.block_encode, _params)
+        return _types.EncodedBlock._lift(_result)
+
+    @staticmethod
+    async def compact(
+        hex: str,
+        network: _types.IxianNetwork,
+        *,
+        chain: _types.ChainFacts | None = None,
+    ) -> _types.EncodedBlock:
+        """Keeps of a block's signatures only their number and their difficulty, and of its transactions what its checksum needs.
+
+        Args:
+            hex: The block.
+            network: Its network.
+            chain: What is known.
+        """
+        _params = _core.ChainBlockParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            chain=None if chain is None else _values.instance("chain", chain, _types.ChainFacts)._lower(),
+        )
+        _result = await _calls.call(_core.block_compact, _params)
+        return _types.EncodedBlock._lift(_result)
+
+    @staticmethod
+    async def verify(
+        hex: str,
+        network: _types.IxianNetwork,
+        *,
+        chain: _types.ChainFacts | None = None,
+    ) -> _types.BlockVerdict:
+        """Checks and counts a block's signatures.
+
+        Args:
+            hex: The block.
+            network: Its network.
+            chain: What is known.
+        """
+        _params = _core.ChainBlockParams(
+            hex=_values.text("hex", hex),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            chain=None if chain is None else _values.instance("chain", chain, _types.ChainFacts)._lower(),
+        )
+        _result = await _calls.call(_core.block_verify, _params)
+        return _types.BlockVerdict._lift(_result)
+
+    @staticmethod
+    async def merge(
+        hex: str,
+        other: str,
+        network: _types.IxianNetwork,
+        *,
+        chain: _types.ChainFacts | None = None,
+    ) -> _types.MergedBlock:
+        """Adds to a block the valid signatures of another copy.
+
+        Args:
+            hex: The one that gains signatures.
+            other: The one whose valid signatures it gains, in hex.
+            network: Their network.
+            chain: What is known of the chain.
+        """
+        _params = _core.MergeBlocksParams(
+            hex=_values.text("hex", hex),
+            other=_values.text("other", other),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+            chain=None if chain is None else _values.instance("chain", chain, _types.ChainFacts)._lower(),
+        )
+        _result = await _calls.call(_core.block_merge, _params)
+        return _types.MergedBlock._lift(_result)
+
+    @staticmethod
+    async def compare(
+        hex: str,
+        other: str,
+        network: _types.IxianNetwork,
+    ) -> _types.BlockComparison:
+        """Whether two blocks are equal, as Ixian means it.
+
+        Args:
+            hex: One.
+            other: The other, in hex.
+            network: Their network.
+        """
+        _params = _core.CompareBlocksParams(
+            hex=_values.text("hex", hex),
+            other=_values.text("other", other),
+            network=_core.IxianNetwork[_values.member("network", network, _types.IxianNetwork)],
+        )
+        _result = await _calls.call(_core.block_compare, _params)
+        return _types.BlockComparison._lift(_result)
+
+    @staticmethod
+    async def prove(
+        hex: str,
+        transactions: Sequence[str],
+    ) -> _types.InclusionProof:
+        """Makes a proof that transactions are in a block.
+
+        Args:
+            hex: The block with its transactions, of version 6 or later.
+            transactions: Their ids.
+        """
+        _params = _core.ProveInclusionParams(
+            hex=_values.text("hex", hex),
+            transactions=[_values.text("transactions[…]", item) for item in _values.items("transactions", transactions)],
+        )
+        _result = await _calls.call(_core.block_prove, _params)
+        return _types.InclusionProof._lift(_result)
+
+    @staticmethod
+    async def check_proof(
+        hex: str,
+        proof: bytes,
+    ) -> _types.InclusionVerdict:
+        """Checks such a proof against a block's header.
+
+        Args:
+            hex: The block, of which the header is enough. It is for the caller to trust.
+            proof: Of any of Ixian's three kinds.
+        """
+        _params = _core.CheckInclusionParams(
+            hex=_values.text("hex", hex),
+            proof=_values.binary("proof", proof),
+        )
+        _result = await _calls.call(_core.block_check_proof, _params)
+        return _types.InclusionVerdict._lift(_result)
+
+    @staticmethod
+    async def signer_bits(
+        *,
+        bits: str | None = None,
+        difficulty: str | None = None,
+    ) -> _types.SignerBits:
+        """Converts between a difficulty for signers and its bits.
+
+        Args:
+            bits: As a block has it.
+            difficulty: As a decimal number of 1 or more.
+        """
+        _params = _core.SignerBitsParams(
+            bits=None if bits is None else _values.text("bits", bits),
+            difficulty=None if difficulty is None else _values.text("difficulty", difficulty),
+        )
+        _result = await _calls.call(_core.block_signer_bits, _params)
+        return _types.SignerBits._lift(_result)
+
+
 library = Library()
 address = LibraryAddress()
 errors = LibraryErrors()
@@ -3978,3 +5132,6 @@ contacts = LibraryContacts()
 push = LibraryPush()
 channels = LibraryChannels()
 crypto = LibraryCrypto()
+transaction = LibraryTransaction()
+names = LibraryNames()
+block = LibraryBlock()

@@ -44,10 +44,12 @@ __all__ = [
     "MessageKind",
     "MessageStatus",
     "NetworkState",
+    "PaymentState",
     "PushKind",
     "RestMethod",
     "RoomState",
     "SpixiScheme",
+    "TransactionSet",
     "TransferState",
     "AddressInfo",
     "AppProtocol",
@@ -55,9 +57,18 @@ __all__ = [
     "AppSessions",
     "Backup",
     "BackupStatus",
+    "Balance",
+    "BlockComparison",
+    "BlockHeader",
+    "BlockHeight",
+    "BlockMark",
+    "BlockSignatureVerdict",
+    "BlockSigner",
+    "BlockVerdict",
     "BuildInfo",
     "Call",
     "Calls",
+    "ChainFacts",
     "Channel",
     "ChannelIdentities",
     "ChannelIdentity",
@@ -76,10 +87,14 @@ __all__ = [
     "Conversation",
     "Conversations",
     "Cover",
+    "DecodedBlock",
+    "DecodedNameData",
+    "DecodedTransaction",
     "Defaults",
     "DirectoryEntries",
     "DirectoryEntry",
     "Encapsulated",
+    "EncodedBlock",
     "ErrorDescription",
     "ErrorText",
     "Exported",
@@ -91,23 +106,42 @@ __all__ = [
     "Groups",
     "Identities",
     "Identity",
+    "InclusionProof",
+    "InclusionVerdict",
+    "IxianJson",
     "KeyPair",
     "LapsedGroup",
     "LibraryClock",
     "Limits",
+    "LoadedWallet",
+    "MergedBlock",
     "Message",
+    "MessageSignature",
+    "MessageVerdict",
     "Messages",
+    "NameId",
+    "NameInstruction",
+    "NameRecordUpdate",
+    "NameValue",
     "NetworkStatus",
+    "NodeError",
+    "NodeParam",
+    "NodeReply",
+    "NodeTransactions",
+    "OpenNodeParams",
     "Output",
     "Passed",
     "Payload",
     "Payloads",
+    "Payment",
+    "Payments",
     "Profile",
     "PushNotice",
     "PushRegistration",
     "PushRegistrations",
     "Queued",
     "Reaction",
+    "RegisteredName",
     "Registration",
     "RelayList",
     "RelayStatus",
@@ -124,16 +158,26 @@ __all__ = [
     "RunningTasks",
     "SafetyNumber",
     "Schema",
+    "SentTransaction",
     "Settings",
     "ShareLink",
     "Signature",
     "SignedRelayList",
+    "SignerBits",
+    "SignerWork",
     "StoredIdentity",
     "Subchannel",
+    "SubnameTerms",
+    "TransactionIdentity",
+    "TransactionInput",
+    "TransactionOutput",
     "Transfer",
     "Transfers",
     "Validity",
     "Version",
+    "WalletAddress",
+    "WalletBackup",
+    "WalletFile",
     "NetworkHealthEvent",
     "ContactRequestedEvent",
     "ContactConnectedEvent",
@@ -177,6 +221,7 @@ __all__ = [
     "ConnectionOpenedEvent",
     "ConnectionReceivedEvent",
     "ConnectionClosedEvent",
+    "PaymentUpdatedEvent",
     "BackupUpdatedEvent",
     "ClientErrorEvent",
     "EventsLaggedEvent",
@@ -409,6 +454,8 @@ class MessageKind(str, enum.Enum):
     """An app's own bytes in a channel. It is in no timeline."""
     FILE = "file"
     """A file, perhaps with a text."""
+    PAYMENT = "payment"
+    """A payment, or a request for one."""
 
     __str__ = str.__str__
 
@@ -441,19 +488,38 @@ class NetworkState(str, enum.Enum):
     __str__ = str.__str__
 
 
+class PaymentState(str, enum.Enum):
+    """How far a payment has come."""
+
+    REQUESTED = "requested"
+    """It has been asked for."""
+    DECLINED = "declined"
+    """The request was refused, or its message was deleted."""
+    SENDING = "sending"
+    """This account has signed it, and the node has not taken it yet. It may still be paid."""
+    PENDING = "pending"
+    """The node has taken it, or the contact says that it has paid. That proves nothing yet."""
+    PAID = "paid"
+    """The node has it in a block, with the right sender, recipient and amount."""
+    FAILED = "failed"
+    """The transaction is not what it was said to be, or its 10,000 blocks have passed and the node knows of none."""
+
+    __str__ = str.__str__
+
+
 class PushKind(str, enum.Enum):
     """What a push is for."""
 
     FOREIGN = "foreign"
     """Another account, or a conversation whose token has been withdrawn."""
     NOTHING = "nothing"
-    """This account, with nothing to show: the message is deleted, or its sender blocked or muted."""
+    """This account, with nothing to show: the message is deleted, its sender blocked or muted, or the handshake done."""
     MESSAGE = "message"
     """A message."""
     REQUEST = "request"
     """Someone asks to be a contact."""
     CONNECTED = "connected"
-    """A contact has accepted, or has started a new session."""
+    """A contact has accepted, or is starting a new session. Its messages wait until the app has fetched."""
 
     __str__ = str.__str__
 
@@ -499,6 +565,19 @@ class SpixiScheme(str, enum.Enum):
     """The old one, which authenticates no associated data."""
     SPIXI2 = "spixi2"
     """The present one."""
+
+    __str__ = str.__str__
+
+
+class TransactionSet(str, enum.Enum):
+    """Which of a node's transactions."""
+
+    ALL = "all"
+    """The applied ones, then the pending ones: Ixian's `tx`."""
+    APPLIED = "applied"
+    """Those in blocks: `txa`."""
+    PENDING = "pending"
+    """Those that wait: `txu`."""
 
     __str__ = str.__str__
 
@@ -794,6 +873,187 @@ class BackupStatus:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Balance:
+    """What an address holds."""
+
+    amount: str
+    """In IXI, with eight decimals. Pending transactions are not taken off."""
+
+    @staticmethod
+    def _lift(core: _core.Balance) -> Balance:
+        return Balance(
+            amount=core.amount,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockComparison:
+    """How two blocks compare."""
+
+    equal: bool
+    """Whether both their checksums and their signature checksums are the same."""
+
+    @staticmethod
+    def _lift(core: _core.BlockComparison) -> BlockComparison:
+        return BlockComparison(
+            equal=core.equal,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockHeader:
+    """What a block says besides its number, its transactions and its signatures. Checksums are in hex."""
+
+    created_at: int
+    """When it was made. A block keeps whole seconds."""
+    previous: str | None = None
+    """The checksum of the block before it."""
+    wallet_state: str | None = None
+    """That of all wallets after it."""
+    name_state: str | None = None
+    """That of all names, from version 11 on."""
+    signature_freeze: str | None = None
+    """The signature checksum of the fifth block before it."""
+    difficulty: str | None = None
+    """For miners, as a decimal number."""
+    signer_bits: str | None = None
+    """For signers, in block 1 and in superblocks from version 10 on. `block.signerBits` converts it."""
+    total_fee: str | None = None
+    """Its transactions' fees in IXI, from version 11 on."""
+    proposer: str | None = None
+    """The address of its first signer, in versions 8 and 9."""
+    last_superblock: BlockMark | None = None
+    """In a superblock, which is every 1,000th from version 5 on: the one before it."""
+    segments: list[BlockMark] = dataclasses.field(default_factory=list)
+    """In a superblock: the blocks just before it."""
+
+    @staticmethod
+    def _lift(core: _core.BlockHeader) -> BlockHeader:
+        return BlockHeader(
+            created_at=core.created_at,
+            previous=core.previous,
+            wallet_state=core.wallet_state,
+            name_state=core.name_state,
+            signature_freeze=core.signature_freeze,
+            difficulty=core.difficulty,
+            signer_bits=core.signer_bits,
+            total_fee=core.total_fee,
+            proposer=core.proposer,
+            last_superblock=None if core.last_superblock is None else BlockMark._lift(core.last_superblock),
+            segments=[BlockMark._lift(item) for item in core.segments],
+        )
+
+    def _lower(self) -> _core.BlockHeader:
+        return _core.BlockHeader(
+            created_at=_values.integer("created_at", self.created_at, 64),
+            previous=None if self.previous is None else _values.text("previous", self.previous),
+            wallet_state=None if self.wallet_state is None else _values.text("wallet_state", self.wallet_state),
+            name_state=None if self.name_state is None else _values.text("name_state", self.name_state),
+            signature_freeze=None if self.signature_freeze is None else _values.text("signature_freeze", self.signature_freeze),
+            difficulty=None if self.difficulty is None else _values.text("difficulty", self.difficulty),
+            signer_bits=None if self.signer_bits is None else _values.text("signer_bits", self.signer_bits),
+            total_fee=None if self.total_fee is None else _values.text("total_fee", self.total_fee),
+            proposer=None if self.proposer is None else _values.text("proposer", self.proposer),
+            last_superblock=None if self.last_superblock is None else _values.instance("last_superblock", self.last_superblock, BlockMark)._lower(),
+            segments=[_values.instance("segments[…]", item, BlockMark)._lower() for item in _values.items("segments", self.segments)],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockHeight:
+    """How far a node's chain has come."""
+
+    height: int
+    """The number of its last block."""
+
+    @staticmethod
+    def _lift(core: _core.BlockHeight) -> BlockHeight:
+        return BlockHeight(
+            height=core.height,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockMark:
+    """Another block."""
+
+    number: str
+    """Its number."""
+    checksum: str
+    """Its checksum, in hex."""
+
+    @staticmethod
+    def _lift(core: _core.BlockMark) -> BlockMark:
+        return BlockMark(
+            number=core.number,
+            checksum=core.checksum,
+        )
+
+    def _lower(self) -> _core.BlockMark:
+        return _core.BlockMark(
+            number=_values.text("number", self.number),
+            checksum=_values.text("checksum", self.checksum),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockSignatureVerdict:
+    """The outcome of checking one signature of a block."""
+
+    address: str
+    """The signer."""
+    valid: bool | None
+    """Null when it cannot be checked: it is pruned, or `chain` lacks the key or the block."""
+    difficulty: str | None
+    """What its work reaches, if that is known. Without work it is 1."""
+
+    @staticmethod
+    def _lift(core: _core.BlockSignatureVerdict) -> BlockSignatureVerdict:
+        return BlockSignatureVerdict(
+            address=core.address,
+            valid=core.valid,
+            difficulty=core.difficulty,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockSigner:
+    """Who has signed a block."""
+
+    address: str
+    """The signer's address."""
+    work_block: str | None
+    """The block that its work builds on, whose checksum `block.verify` needs."""
+
+    @staticmethod
+    def _lift(core: _core.BlockSigner) -> BlockSigner:
+        return BlockSigner(
+            address=core.address,
+            work_block=core.work_block,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class BlockVerdict:
+    """The outcome of checking a block's signatures. How many a block needs depends on the chain."""
+
+    signatures: list[BlockSignatureVerdict]
+    """Each, in the block's order."""
+    valid_count: int
+    """How many are valid."""
+    valid_difficulty: str
+    """The sum of their difficulties."""
+
+    @staticmethod
+    def _lift(core: _core.BlockVerdict) -> BlockVerdict:
+        return BlockVerdict(
+            signatures=[BlockSignatureVerdict._lift(item) for item in core.signatures],
+            valid_count=core.valid_count,
+            valid_difficulty=core.valid_difficulty,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class BuildInfo:
     """How the library was built."""
 
@@ -859,6 +1119,30 @@ class Calls:
     def _lift(core: _core.Calls) -> Calls:
         return Calls(
             calls=[Call._lift(item) for item in core.calls],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class ChainFacts:
+    """What checking a block's signatures takes from the rest of the chain."""
+
+    public_keys: list[builtins.bytes] = dataclasses.field(default_factory=list)
+    """The keys of signers who are given by address, below version 10."""
+    blocks: list[BlockMark] = dataclasses.field(default_factory=list)
+    """The blocks that the signers' work builds on, from version 10 on."""
+    minimum_difficulty: str | None = None
+    """The least difficulty of that work. The default, 10000000, is the floor on the public networks."""
+    follows_version_nine: bool = False
+    """For the first block of version 10, which is signed in the old way."""
+
+    __repr__ = _without_bytes
+
+    def _lower(self) -> _core.ChainFacts:
+        return _core.ChainFacts(
+            public_keys=[_values.binary("public_keys[…]", item) for item in _values.items("public_keys", self.public_keys)],
+            blocks=[_values.instance("blocks[…]", item, BlockMark)._lower() for item in _values.items("blocks", self.blocks)],
+            minimum_difficulty=None if self.minimum_difficulty is None else _values.text("minimum_difficulty", self.minimum_difficulty),
+            follows_version_nine=_values.instance("follows_version_nine", self.follows_version_nine, bool),
         )
 
 
@@ -1128,6 +1412,10 @@ class Contact:
     """The conversation's timer, which either side can set."""
     facts: list[Fact]
     """The facts on its request, or on the contact string that it was added by. Nothing makes them true."""
+    public_key: builtins.bytes | None
+    """Its RSA key, once a handshake has shown it."""
+
+    __repr__ = _without_bytes
 
     @staticmethod
     def _lift(core: _core.Contact) -> Contact:
@@ -1141,6 +1429,7 @@ class Contact:
             avatar_id=core.avatar_id,
             disappear_after_ms=core.disappear_after_ms,
             facts=[Fact._lift(item) for item in core.facts],
+            public_key=core.public_key,
         )
 
 
@@ -1248,6 +1537,99 @@ class Cover:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class DecodedBlock:
+    """A block that has been read. Its signatures have not been checked."""
+
+    version: int
+    """0 to 13."""
+    number: str
+    """The first block has 1."""
+    checksum: str
+    """In hex."""
+    signature_checksum: str | None
+    """In hex, unless the block is compacted."""
+    header: BlockHeader
+    """The rest of what it says."""
+    transactions: list[str]
+    """Its transactions' ids, if it came with them."""
+    transaction_count: int
+    """How many transactions it has."""
+    signers: list[BlockSigner]
+    """Its signers, unless it is compacted."""
+    signature_count: int | None
+    """How many it has. Null for a bare header."""
+    compacted: bool
+    """Whether it has been compacted, or is a bare header."""
+
+    @staticmethod
+    def _lift(core: _core.DecodedBlock) -> DecodedBlock:
+        return DecodedBlock(
+            version=core.version,
+            number=core.number,
+            checksum=core.checksum,
+            signature_checksum=core.signature_checksum,
+            header=BlockHeader._lift(core.header),
+            transactions=core.transactions,
+            transaction_count=core.transaction_count,
+            signers=[BlockSigner._lift(item) for item in core.signers],
+            signature_count=core.signature_count,
+            compacted=core.compacted,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class DecodedNameData:
+    """A name instruction that has been read."""
+
+    instruction: IxianJson
+    """In Ixian's JSON form."""
+
+    @staticmethod
+    def _lift(core: _core.DecodedNameData) -> DecodedNameData:
+        return DecodedNameData(
+            instruction=IxianJson._lift(core.instruction),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class DecodedTransaction:
+    """A transaction that has been read."""
+
+    transaction: IxianJson
+    """In Ixian's JSON form."""
+    signature_valid: bool | None
+    """Null when it cannot be checked: there is no signature, or no key."""
+    id: str
+    """Its id."""
+    sender: str
+    """The sender's primary address."""
+    outputs: list[TransactionOutput]
+    """With the data that the JSON form leaves out."""
+    fee: str
+    """What it pays the network, in IXI."""
+    minimum_fee: str | None
+    """The least fee that nodes take for it. Null before version 7."""
+    applied: int | None
+    """The block that holds it, as far as its bytes or the node say. Null while it is pending."""
+    hex: str
+    """As a node gives and takes it."""
+
+    @staticmethod
+    def _lift(core: _core.DecodedTransaction) -> DecodedTransaction:
+        return DecodedTransaction(
+            transaction=IxianJson._lift(core.transaction),
+            signature_valid=core.signature_valid,
+            id=core.id,
+            sender=core.sender,
+            outputs=[TransactionOutput._lift(item) for item in core.outputs],
+            fee=core.fee,
+            minimum_fee=core.minimum_fee,
+            applied=core.applied,
+            hex=core.hex,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Defaults:
     """What is used where a parameter is left out. `library.limits` has a relay's defaults."""
 
@@ -1351,6 +1733,23 @@ class Encapsulated:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class EncodedBlock:
+    """A block as bytes."""
+
+    hex: str
+    """The block."""
+    checksum: str
+    """In hex."""
+
+    @staticmethod
+    def _lift(core: _core.EncodedBlock) -> EncodedBlock:
+        return EncodedBlock(
+            hex=core.hex,
+            checksum=core.checksum,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class ErrorDescription:
     """What to tell the user."""
 
@@ -1399,7 +1798,7 @@ class Exported:
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Fact:
-    """Something that an account says of itself. Upper and lower case count as the same."""
+    """Something that an account says of itself. Upper and lower case of ASCII count as the same."""
 
     kind: FactKind
     """What it is."""
@@ -1573,6 +1972,58 @@ class Identity:
             address=core.address,
             contact=core.contact,
             public_key=core.public_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class InclusionProof:
+    """A proof that transactions are in a block."""
+
+    proof: builtins.bytes
+    """It shows their neighbours too."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.InclusionProof) -> InclusionProof:
+        return InclusionProof(
+            proof=core.proof,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class InclusionVerdict:
+    """The outcome of checking a proof."""
+
+    valid: bool
+    """Whether the proof fits the block."""
+    transactions: list[str]
+    """The ids that it proves: none if it does not fit."""
+
+    @staticmethod
+    def _lift(core: _core.InclusionVerdict) -> InclusionVerdict:
+        return InclusionVerdict(
+            valid=core.valid,
+            transactions=core.transactions,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class IxianJson:
+    """JSON in Ixian's own form."""
+
+    json: str
+    """As text. A JSON call has the value itself in its place."""
+
+    @staticmethod
+    def _lift(core: _core.IxianJson) -> IxianJson:
+        return IxianJson(
+            json=core.json,
+        )
+
+    def _lower(self) -> _core.IxianJson:
+        return _core.IxianJson(
+            json=_values.text("json", self.json),
         )
 
 
@@ -1803,6 +2254,37 @@ class Limits:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class LoadedWallet:
+    """A wallet that a node has loaded."""
+
+    address: str
+    """Its primary address."""
+
+    @staticmethod
+    def _lift(core: _core.LoadedWallet) -> LoadedWallet:
+        return LoadedWallet(
+            address=core.address,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class MergedBlock:
+    """A block that has gained signatures."""
+
+    hex: str
+    """The block."""
+    added: list[str]
+    """The signers whose signatures are new, or have more work than before."""
+
+    @staticmethod
+    def _lift(core: _core.MergedBlock) -> MergedBlock:
+        return MergedBlock(
+            hex=core.hex,
+            added=core.added,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Message:
     """One entry of a conversation."""
 
@@ -1858,6 +2340,8 @@ class Message:
     """For the kind `custom`: its type."""
     data: builtins.bytes | None
     """For the kind `custom`: its bytes."""
+    payment: Payment | None
+    """For the kind `payment`: the payment as it stands now. Null once the message is deleted."""
 
     __repr__ = _without_bytes
 
@@ -1890,6 +2374,43 @@ class Message:
             invitation=None if core.invitation is None else ChannelInvitation._lift(core.invitation),
             custom_type=core.custom_type,
             data=core.data,
+            payment=None if core.payment is None else Payment._lift(core.payment),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class MessageSignature:
+    """A signature, and the key that checks it."""
+
+    signature: builtins.bytes
+    """The signature."""
+    public_key: builtins.bytes
+    """The wallet's public key."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.MessageSignature) -> MessageSignature:
+        return MessageSignature(
+            signature=core.signature,
+            public_key=core.public_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class MessageVerdict:
+    """The outcome of checking a signature."""
+
+    valid: bool
+    """Whether the key made it."""
+    address: str
+    """The key's address."""
+
+    @staticmethod
+    def _lift(core: _core.MessageVerdict) -> MessageVerdict:
+        return MessageVerdict(
+            valid=core.valid,
+            address=core.address,
         )
 
 
@@ -1904,6 +2425,85 @@ class Messages:
     def _lift(core: _core.Messages) -> Messages:
         return Messages(
             messages=[Message._lift(item) for item in core.messages],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NameId:
+    """How the chain knows a name."""
+
+    id: builtins.bytes
+    """The `name` of its record and of its instructions."""
+    ascii: str
+    """The name in lower case and IDNA's ASCII."""
+    record_key: builtins.bytes | None
+    """The `name` of the data records with that key."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.NameId) -> NameId:
+        return NameId(
+            id=core.id,
+            ascii=core.ascii,
+            record_key=core.record_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NameInstruction:
+    """A name instruction that is ready to be paid for."""
+
+    instruction: IxianJson
+    """In Ixian's JSON form."""
+    output: TransactionOutput
+    """The first of `to` for `transaction.build`, with the price and the instruction's bytes. A subname needs a second one, for its parent's price."""
+
+    @staticmethod
+    def _lift(core: _core.NameInstruction) -> NameInstruction:
+        return NameInstruction(
+            instruction=IxianJson._lift(core.instruction),
+            output=TransactionOutput._lift(core.output),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NameRecordUpdate:
+    """A data record to add, replace or delete."""
+
+    record_key: builtins.bytes
+    """`recordKey` of `names.id`."""
+    data: builtins.bytes | None = None
+    """From `names.encryptValue`. Without it the record is deleted."""
+    ttl: int = 0
+    """For how many seconds it may be cached."""
+    replaces: builtins.bytes | None = None
+    """The `checksum` of the record to replace or delete."""
+
+    __repr__ = _without_bytes
+
+    def _lower(self) -> _core.NameRecordUpdate:
+        return _core.NameRecordUpdate(
+            record_key=_values.binary("record_key", self.record_key),
+            data=None if self.data is None else _values.binary("data", self.data),
+            ttl=_values.integer("ttl", self.ttl, 32, signed=True),
+            replaces=None if self.replaces is None else _values.binary("replaces", self.replaces),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NameValue:
+    """The value of a data record."""
+
+    data: builtins.bytes
+    """Encrypted or decrypted."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.NameValue) -> NameValue:
+        return NameValue(
+            data=core.data,
         )
 
 
@@ -1924,6 +2524,98 @@ class NetworkStatus:
             state=NetworkState[core.state.name],
             healthy=core.healthy,
             relays=[RelayStatus._lift(item) for item in core.relays],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NodeError:
+    """A node's refusal."""
+
+    code: int
+    """Ixian's code."""
+    message: str
+    """The node's own words."""
+
+    @staticmethod
+    def _lift(core: _core.NodeError) -> NodeError:
+        return NodeError(
+            code=core.code,
+            message=core.message,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NodeParam:
+    """A parameter of a node's method."""
+
+    name: str
+    """Its name, whose case counts."""
+    value: str
+    """A node takes only strings. Most switches are on whatever their value."""
+
+    def _lower(self) -> _core.NodeParam:
+        return _core.NodeParam(
+            name=_values.text("name", self.name),
+            value=_values.text("value", self.value),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NodeReply:
+    """A node's answer, as it is."""
+
+    result: IxianJson
+    """Null with an error."""
+    error: NodeError | None
+    """Its refusal, if it has refused."""
+
+    @staticmethod
+    def _lift(core: _core.NodeReply) -> NodeReply:
+        return NodeReply(
+            result=IxianJson._lift(core.result),
+            error=None if core.error is None else NodeError._lift(core.error),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class NodeTransactions:
+    """A page of transactions."""
+
+    transactions: list[IxianJson]
+    """Oldest first, in Ixian's JSON form."""
+
+    @staticmethod
+    def _lift(core: _core.NodeTransactions) -> NodeTransactions:
+        return NodeTransactions(
+            transactions=[IxianJson._lift(item) for item in core.transactions],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class OpenNodeParams:
+    """An Ixian node's API."""
+
+    url: str
+    """Like `http://127.0.0.1:8081`. A node has no TLS of its own, so put a remote one behind HTTPS."""
+    network: IxianNetwork
+    """The network that it must be on. The first call checks that."""
+    username: str | None = None
+    """For Basic authentication."""
+    password: str | None = None
+    """Its password."""
+    timeout_ms: int | None = None
+    """For each request. The default is 30,000."""
+    proxy: str | None = None
+    """A SOCKS5 proxy, as for `network.configure`."""
+
+    def _lower(self) -> _core.OpenNodeParams:
+        return _core.OpenNodeParams(
+            url=_values.text("url", self.url),
+            network=_core.IxianNetwork[_values.member("network", self.network, IxianNetwork)],
+            username=None if self.username is None else _values.text("username", self.username),
+            password=None if self.password is None else _values.text("password", self.password),
+            timeout_ms=None if self.timeout_ms is None else _values.integer("timeout_ms", self.timeout_ms, 64),
+            proxy=None if self.proxy is None else _values.text("proxy", self.proxy),
         )
 
 
@@ -1999,6 +2691,61 @@ class Payloads:
     def _lift(core: _core.Payloads) -> Payloads:
         return Payloads(
             payloads=[Payload._lift(item) for item in core.payloads],
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Payment:
+    """A payment, or a request for one."""
+
+    id: str
+    """That of its message."""
+    conversation: str
+    """The contact's address."""
+    outgoing: bool
+    """Whether the money leaves this account."""
+    state: PaymentState
+    """How far it has come."""
+    amount: str | None
+    """In IXI, with eight decimals. Null while a notice that names none is `pending`."""
+    fee: str | None
+    """What this account pays the network for it."""
+    transaction: str | None
+    """The id of its transaction."""
+    block: int | None
+    """The block that holds that, once it is `paid`."""
+    error: HushwireError | None
+    """Why it has failed, what holds it up, or what was wrong with the last notice for a request."""
+    sequence: int
+    """Its place in `payments.list`."""
+
+    @staticmethod
+    def _lift(core: _core.Payment) -> Payment:
+        return Payment(
+            id=core.id,
+            conversation=core.conversation,
+            outgoing=core.outgoing,
+            state=PaymentState[core.state.name],
+            amount=core.amount,
+            fee=core.fee,
+            transaction=core.transaction,
+            block=core.block,
+            error=None if core.error is None else HushwireError._lift(core.error),
+            sequence=core.sequence,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class Payments:
+    """One page of payments."""
+
+    payments: list[Payment]
+    """Oldest first."""
+
+    @staticmethod
+    def _lift(core: _core.Payments) -> Payments:
+        return Payments(
+            payments=[Payment._lift(item) for item in core.payments],
         )
 
 
@@ -2121,6 +2868,20 @@ class Reaction:
         return Reaction(
             sender=core.sender,
             emoji=core.emoji,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class RegisteredName:
+    """A registered name."""
+
+    record: IxianJson
+    """In Ixian's JSON form."""
+
+    @staticmethod
+    def _lift(core: _core.RegisteredName) -> RegisteredName:
+        return RegisteredName(
+            record=IxianJson._lift(core.record),
         )
 
 
@@ -2404,7 +3165,7 @@ class RunningTask:
     """One kind of background work."""
 
     name: str
-    """`links`, `sending` (contacts with something to leave), `conversations` (groups and channels that are read), `transfers`, `requests` (this account's, to anyone), `cover`, `listeners` (for requests, routes and connections), `answering` (requests that wait for the app), `connections` or `backup`. More may be added."""
+    """`links`, `sending` (contacts with something to leave), `conversations` (groups and channels that are read), `transfers`, `requests` (this account's, to anyone), `cover`, `listeners` (for requests, routes and connections), `answering` (requests that wait for the app), `connections`, `payments` or `backup`. More may be added."""
     count: int
     """How many there are."""
 
@@ -2455,6 +3216,23 @@ class Schema:
     def _lift(core: _core.Schema) -> Schema:
         return Schema(
             json=core.json,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class SentTransaction:
+    """A transaction that a node has."""
+
+    id: str
+    """Its id."""
+    was_known: bool
+    """Whether the node had it already."""
+
+    @staticmethod
+    def _lift(core: _core.SentTransaction) -> SentTransaction:
+        return SentTransaction(
+            id=core.id,
+            was_known=core.was_known,
         )
 
 
@@ -2534,6 +3312,44 @@ class SignedRelayList:
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class SignerBits:
+    """A difficulty for signers."""
+
+    bits: str
+    """As a block has it."""
+    difficulty: str
+    """What those bits stand for."""
+
+    @staticmethod
+    def _lift(core: _core.SignerBits) -> SignerBits:
+        return SignerBits(
+            bits=core.bits,
+            difficulty=core.difficulty,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class SignerWork:
+    """A signer's proof of work."""
+
+    block: str
+    """The number of the block that it builds on."""
+    solution: builtins.bytes
+    """The solution."""
+    signing_key: builtins.bytes
+    """The private key, of 2,048 bits, that the solution was found for."""
+
+    __repr__ = _without_bytes
+
+    def _lower(self) -> _core.SignerWork:
+        return _core.SignerWork(
+            block=_values.text("block", self.block),
+            solution=_values.binary("solution", self.solution),
+            signing_key=_values.binary("signing_key", self.signing_key),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class StoredIdentity:
     """An identity that is stored beside the account's own."""
 
@@ -2567,6 +3383,86 @@ class Subchannel:
         return Subchannel(
             number=core.number,
             name=core.name,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class SubnameTerms:
+    """Whether others may register subnames. Allowing it is for good, deletes the records, and sets the capacity to 10."""
+
+    allow: bool
+    """Whether they may."""
+    price: str | None = None
+    """In IXI, for one kB and one month."""
+    recipient: str | None = None
+    """Who gets it."""
+
+    def _lower(self) -> _core.SubnameTerms:
+        return _core.SubnameTerms(
+            allow=_values.instance("allow", self.allow, bool),
+            price=None if self.price is None else _values.text("price", self.price),
+            recipient=None if self.recipient is None else _values.text("recipient", self.recipient),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class TransactionIdentity:
+    """What a transaction is known by."""
+
+    id: str
+    """Its id."""
+
+    @staticmethod
+    def _lift(core: _core.TransactionIdentity) -> TransactionIdentity:
+        return TransactionIdentity(
+            id=core.id,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class TransactionInput:
+    """Money that a transaction may take."""
+
+    amount: str
+    """The most to take, in IXI: usually the address's balance."""
+    nonce: builtins.bytes | None = None
+    """Which of the sender's addresses, as `wallet.deriveAddress` gives it. The default is the primary one."""
+
+    __repr__ = _without_bytes
+
+    def _lower(self) -> _core.TransactionInput:
+        return _core.TransactionInput(
+            amount=_values.text("amount", self.amount),
+            nonce=None if self.nonce is None else _values.binary("nonce", self.nonce),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class TransactionOutput:
+    """What one recipient gets."""
+
+    address: str
+    """The recipient. The tag of an extended address becomes `data`."""
+    amount: str
+    """In IXI, with up to eight decimals."""
+    data: builtins.bytes | None = None
+    """Public, and from version 7 on not signed: anyone who passes the transaction on can change it."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.TransactionOutput) -> TransactionOutput:
+        return TransactionOutput(
+            address=core.address,
+            amount=core.amount,
+            data=core.data,
+        )
+
+    def _lower(self) -> _core.TransactionOutput:
+        return _core.TransactionOutput(
+            address=_values.text("address", self.address),
+            amount=_values.text("amount", self.amount),
+            data=None if self.data is None else _values.binary("data", self.data),
         )
 
 
@@ -2661,6 +3557,58 @@ class Version:
     def _lift(core: _core.Version) -> Version:
         return Version(
             version=core.version,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class WalletAddress:
+    """An address, and what spends from it."""
+
+    address: str
+    """In base58."""
+    nonce: builtins.bytes
+    """For an input of `transaction.build`."""
+    public_key: builtins.bytes
+    """The wallet's public key."""
+
+    __repr__ = _without_bytes
+
+    @staticmethod
+    def _lift(core: _core.WalletAddress) -> WalletAddress:
+        return WalletAddress(
+            address=core.address,
+            nonce=core.nonce,
+            public_key=core.public_key,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class WalletBackup:
+    """A wallet as text."""
+
+    text: str
+    """`IXIHEX`, then the encrypted file in hex."""
+
+    @staticmethod
+    def _lift(core: _core.WalletBackup) -> WalletBackup:
+        return WalletBackup(
+            text=core.text,
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
+class WalletFile:
+    """An Ixian wallet's file."""
+
+    path: str
+    """The wallet, or its backup as `IXIHEX` text. It is only read."""
+    password: str
+    """Its password."""
+
+    def _lower(self) -> _core.WalletFile:
+        return _core.WalletFile(
+            path=_values.path("path", self.path),
+            password=_values.text("password", self.password),
         )
 
 
@@ -3351,6 +4299,20 @@ class ConnectionClosedEvent(Event):
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class PaymentUpdatedEvent(Event):
+    """A contact has asked for money or says that it has paid, or a payment has changed. Only `paid` means money."""
+
+    payment: Payment
+    """The payment as it is now."""
+
+    @staticmethod
+    def _lift(core: Any) -> PaymentUpdatedEvent:
+        return PaymentUpdatedEvent(
+            payment=Payment._lift(core.payment),
+        )
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class BackupUpdatedEvent(Event):
     """An automatic backup, for the app to keep in the place of the last."""
 
@@ -3371,7 +4333,7 @@ class ClientErrorEvent(Event):
     """Work in the background has failed. The same fault is reported once a minute at most."""
 
     source: str
-    """Where: `store`, `backup`, `contact`, `conversation`, `envelope` or `card`. More may be added."""
+    """Where: `store`, `backup`, `contact`, `conversation`, `envelope`, `card` or `payment`. More may be added."""
     error: HushwireError
     """The fault. If it is retryable, the client keeps trying."""
 
@@ -3478,6 +4440,7 @@ _EVENTS: dict[type, Callable[[Any], Event]] = {
     _core.Event.CONNECTION_OPENED: ConnectionOpenedEvent._lift,
     _core.Event.CONNECTION_RECEIVED: ConnectionReceivedEvent._lift,
     _core.Event.CONNECTION_CLOSED: ConnectionClosedEvent._lift,
+    _core.Event.PAYMENT_UPDATED: PaymentUpdatedEvent._lift,
     _core.Event.BACKUP_UPDATED: BackupUpdatedEvent._lift,
     _core.Event.CLIENT_ERROR: ClientErrorEvent._lift,
     _core.Event.EVENTS_LAGGED: EventsLaggedEvent._lift,

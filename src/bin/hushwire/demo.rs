@@ -5,7 +5,7 @@ use hushwire::{
     RelayParams, SendParams, WaitParams,
 };
 
-use crate::{Outcome, say};
+use crate::{Outcome, terminal::say};
 
 const PATIENCE: WaitParams = WaitParams { timeout_ms: 30_000 };
 const PASSWORD: &str = "correct horse battery staple";

@@ -1,9 +1,14 @@
-//! The `hushwire` command: a demonstration, and a relay.
+//! The `hushwire` command: a demonstration, a relay, a gateway, a chat client and single calls.
 
+mod account;
+mod call;
+mod chat;
 mod demo;
 mod relay;
+mod serve;
+mod terminal;
 
-use std::{io::Write, process::ExitCode};
+use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
@@ -20,26 +25,24 @@ enum Command {
     Demo,
     /// Run a relay until it is interrupted. It prints its URL, and then one for each --ixian-listen
     Relay(Box<relay::Arguments>),
+    /// Serve an account over HTTP, with QuIXI's API, until it is interrupted. It prints its URL, and then its contact
+    Serve(serve::Arguments),
+    /// Chat in the terminal
+    Chat(account::Arguments),
+    /// Run one method of the API, and print its reply as JSON
+    Call(call::Arguments),
 }
 
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
-
-/// Unlike `println!`, it does not panic when the reader has gone.
-fn say(line: impl std::fmt::Display) -> Outcome {
-    Ok(writeln!(std::io::stdout(), "{line}")?)
-}
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Demo => demo::run().await,
         Command::Relay(arguments) => relay::run(*arguments).await,
+        Command::Serve(arguments) => serve::run(arguments).await,
+        Command::Chat(arguments) => chat::run(arguments).await,
+        Command::Call(arguments) => call::run(arguments).await,
     };
-    outcome.map_or_else(
-        |failure| {
-            let _ = writeln!(std::io::stderr(), "hushwire: {failure}");
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    outcome.map_err(terminal::remark).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

@@ -5,7 +5,10 @@ use std::io::Write;
 use clap::ValueEnum;
 use hushwire::{Event, IxianNetwork, LogLevel, LogLevelParams, RelayParams};
 
-use crate::{Outcome, say};
+use crate::{
+    Outcome,
+    terminal::{interruption, say},
+};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -128,22 +131,4 @@ pub async fn run(arguments: Arguments) -> Outcome {
     interrupted.await;
     relay.shutdown().await;
     Ok(())
-}
-
-/// The handlers are in place when this returns, so a signal right after the URL is not missed.
-#[cfg(unix)]
-fn interruption() -> Outcome<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn interruption() -> Outcome<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }

@@ -1,9 +1,8 @@
 //! `backup.*`.
 
 use std::{
-    fs::{self, File, OpenOptions},
     io::{self, Write},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
 use serde::de::IgnoredAny;
@@ -16,58 +15,18 @@ use super::{
 };
 use crate::{
     client::{Account, Client, messages},
+    draft::Draft,
     error::{Error, ErrorCode, Result},
     limits::{BACKUP_JSON_BYTES, INLINE_BACKUP_BYTES},
     runtime,
-    wire::{
-        backup::{BackupKey, Writer, cannot_write, record},
-        peer::new_id,
-    },
+    wire::backup::{BackupKey, Writer, cannot_write, record},
 };
 
-/// A file that lies beside its place until it is whole, and goes if it is dropped before that.
-struct Draft {
-    file: File,
-    path: PathBuf,
-    target: PathBuf,
-}
-
-impl Draft {
-    fn create(target: &str, account: &Path) -> Result<Self> {
-        let unfit = |problem: &str| Error::invalid(format!("path {problem}"));
-        let target = std::path::absolute(target).ok().filter(|path| !target.ends_with('/') && !path.is_dir());
-        let target = target.ok_or_else(|| unfit("must name a file"))?;
-        let is_the_store = target.parent().and_then(|parent| parent.canonicalize().ok()) == account.canonicalize().ok()
-            && target.file_stem().is_some_and(|stem| stem == "account");
-        if is_the_store {
-            return Err(unfit("is one of the account's own files"));
-        }
-        let (path, mut options) =
-            (target.with_file_name(format!(".hushwire-{}.part", hex::encode(*new_id()))), OpenOptions::new());
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let file = options
-            .write(true)
-            .create_new(true)
-            .open(&path)
-            .map_err(|cause| unfit(&format!("cannot be written: {cause}")))?;
-        Ok(Self { file, path, target })
-    }
-
-    /// Gives its size.
-    fn publish(&self) -> io::Result<u64> {
-        self.file.sync_all()?;
-        fs::rename(&self.path, &self.target)?;
-        // Not every folder that can be written can be opened.
-        let _ = self.target.parent().map(|parent| File::open(parent).and_then(|parent| parent.sync_all()));
-        Ok(self.file.metadata()?.len())
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
-    }
+fn draft(target: &str, account: &Path) -> Result<Draft> {
+    let target = Draft::place(target)?;
+    let is_the_store = target.parent().and_then(|parent| parent.canonicalize().ok()) == account.canonicalize().ok()
+        && target.file_stem().is_some_and(|stem| stem == "account");
+    if is_the_store { Err(Error::invalid("path is one of the account's own files")) } else { Draft::create(target) }
 }
 
 enum Sink {
@@ -130,7 +89,7 @@ pub(crate) async fn export(client: &Client, params: ExportBackupParams) -> Resul
         None => stored_key.ok_or_else(|| Error::invalid("passphrase is missing, and automatic backups do not run"))?,
     };
     let begin = move || {
-        let draft = params.path.map(|path| Draft::create(&path, &folder)).transpose()?;
+        let draft = params.path.map(|path| draft(&path, &folder)).transpose()?;
         Writer::new(draft.map_or(Sink::Bytes(Vec::new()), Sink::File), &key)
     };
     let (mut writer, mut after) = (write(runtime::blocking(begin).await?, records).await?, 0);
@@ -147,7 +106,7 @@ pub(crate) async fn export(client: &Client, params: ExportBackupParams) -> Resul
         sink.check_size()?;
         Ok(match sink {
             Sink::Bytes(bytes) => Backup { size: bytes.len() as u64, backup: bytes.into() },
-            Sink::File(draft) => Backup { size: draft.publish().map_err(cannot_write)?, backup: Default::default() },
+            Sink::File(draft) => Backup { size: draft.replace().map_err(cannot_write)?, backup: Default::default() },
         })
     })
     .await

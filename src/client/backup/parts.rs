@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::{
-    client::{Account, channels, directory, groups, identity, messages, profile, session, settings},
+    client::{Account, channels, directory, groups, identity, messages, payments, profile, session, settings},
     error::Result,
     record::Bytes,
     store::{SettingName, name_of, parts_of},
@@ -30,6 +30,7 @@ pub(super) enum Part {
     Contact(session::kept::Kept),
     Channel(channels::kept::Kept),
     Group(groups::kept::Kept),
+    Payment(payments::kept::Kept),
     Message(Box<messages::kept::Kept>),
 }
 
@@ -44,7 +45,10 @@ pub(super) fn head(account: &Account) -> Result<Zeroizing<Vec<u8>>> {
 pub(super) fn collect(account: &Account) -> Result<(Records, Vec<SettingName>)> {
     let store = &account.store;
     let mut names: Vec<_> =
-        [JSON, settings::SETTING, directory::sql::SETTING, identity::extra::SETTING].into_iter().map(name_of).collect();
+        [JSON, settings::SETTING, directory::sql::SETTING, identity::extra::SETTING, payments::sql::NODE]
+            .into_iter()
+            .map(name_of)
+            .collect();
     names.extend(profile::rules::kept_names(account));
     names.extend(channels::kept::names(store)?);
     let mut parts = Vec::new();
@@ -58,5 +62,7 @@ pub(super) fn collect(account: &Account) -> Result<(Records, Vec<SettingName>)> 
         parts.push(Part::Channel(channel));
     }
     parts.extend(groups::kept::all(account, &mut names)?.into_iter().map(Part::Group));
+    parts.extend(payments::kept::all(store)?.into_iter().map(Part::Payment));
+    names.push(name_of(payments::sql::CHANGED));
     Ok((parts.iter().map(record).collect::<Result<_>>()?, names))
 }

@@ -16,7 +16,7 @@ use crate::{
             Keys,
             ops::{SECRET_NAMES, SETTING, load},
         },
-        messages, session,
+        messages, payments, session,
     },
     error::{Error, ErrorCode, Result},
     record::Bytes,
@@ -78,6 +78,7 @@ fn fill(mut account: Account, created_at: u64, parts: impl Iterator<Item = Resul
             Part::Contact(kept) => report.contacts.extend(session::kept::restore(&mut account, kept)?),
             Part::Channel(kept) => report.channels.extend(channels::kept::restore(&mut account, kept)?),
             Part::Group(kept) => report.groups.extend(groups::kept::restore(&mut account, kept)?),
+            Part::Payment(kept) => payments::kept::restore(&account.store, kept)?,
             Part::Message(kept) => report.messages += u64::from(messages::kept::restore(&account.store, *kept)?),
         }
     }

@@ -6,7 +6,7 @@ pub(super) mod rules;
 mod tests;
 
 use crate::{
-    record::{choice, params, record},
+    record::{Bytes, choice, params, record},
     wire::fact::Fact,
 };
 
@@ -48,6 +48,8 @@ record! {
         disappear_after_ms: Option<u64>,
         /// The facts on its request, or on the contact string that it was added by. Nothing makes them true.
         facts: Vec<Fact>,
+        /// Its RSA key, once a handshake has shown it.
+        public_key: Option<Bytes>,
     }
 }
 
@@ -90,7 +92,7 @@ params! {
     pub struct RemoveContactParams {
         /// Its address or its contact string.
         address: String,
-        /// Whether the conversation goes too, and its payloads that wait.
+        /// Whether the conversation goes too, with its payloads that wait and its payments, but for own ones that are on their way.
         delete_history: bool = false,
     }
 }

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     client::{
-        Account, messages, payloads, refuse,
+        Account, messages, payloads, payments, refuse,
         session::{BLOCKED, Peer, Standing},
     },
     crypto::address::Address,
@@ -112,7 +112,9 @@ pub(crate) fn remove(account: &mut Account, params: RemoveContactParams) -> Resu
         return refuse(BLOCKED);
     }
     let had_history = params.delete_history
-        && messages::rules::erase(account, &address)? | payloads::rules::erase(account, &address)?;
+        && messages::rules::erase(account, &address)?
+            | payloads::rules::erase(account, &address)?
+            | payments::sql::erase(&account.store, &address)?;
     match found {
         // Deleting the chat lifts no block, and works for a contact that was removed earlier too.
         Ok(Some(ContactState::Blocked)) => {}

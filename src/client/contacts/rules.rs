@@ -33,6 +33,7 @@ pub(super) fn view(peer: &Peer) -> Contact {
         avatar_id: peer.details.avatar_id.clone(),
         disappear_after_ms: peer.details.lifetime_ms,
         facts: peer.details.facts.clone(),
+        public_key: peer.public_key.clone(),
     }
 }
 

@@ -39,7 +39,7 @@ type Recording = Arc<Mutex<[Vec<u8>; 3]>>;
 async fn account(dir: &tempfile::TempDir, who: usize, relay: &Relay) -> Client {
     let data_dir = dir.path().join(who.to_string()).to_str().unwrap().into();
     let (key, private_key) = (Some([7; 32].into()), Some(testing::private_key(who)));
-    client_create(CreateParams { data_dir, relays: vec![relay.url().into()], key, private_key, password: None })
+    client_create(CreateParams { data_dir, relays: vec![relay.url().into()], key, private_key, ..Default::default() })
         .await
         .unwrap()
 }

@@ -16,6 +16,7 @@ use super::{
     groups::Group,
     messages::{Message, MessageStatus},
     payloads::Payload,
+    payments::Payment,
     rest::RestRequest,
     rooms::{Room, RoomMember},
 };
@@ -361,6 +362,12 @@ pub enum Event {
         /// Why, unless one of its ends has closed it.
         error: Option<Error>,
     },
+    /// A contact has asked for money or says that it has paid, or a payment has changed. Only `paid` means money.
+    #[serde(rename = "payment.updated")]
+    PaymentUpdated {
+        /// The payment as it is now.
+        payment: Payment,
+    },
     /// An automatic backup, for the app to keep in the place of the last.
     #[serde(rename = "backup.updated")]
     BackupUpdated {
@@ -370,7 +377,7 @@ pub enum Event {
     /// Work in the background has failed. The same fault is reported once a minute at most.
     #[serde(rename = "client.error")]
     ClientError {
-        /// Where: `store`, `backup`, `contact`, `conversation`, `envelope` or `card`. More may be added.
+        /// Where: `store`, `backup`, `contact`, `conversation`, `envelope`, `card` or `payment`. More may be added.
         source: String,
         /// The fault. If it is retryable, the client keeps trying.
         error: Error,

@@ -11,6 +11,7 @@ use crate::{
         seal::Key,
     },
     error::{Error, Result},
+    ledger::wallet::{Chain, Wallet},
     net::link::Credentials,
     record::Bytes,
     wire::{
@@ -23,7 +24,7 @@ use crate::{
             wake::Hint,
         },
         pack,
-        peer::Grant,
+        peer::{Grant, Id},
     },
 };
 
@@ -36,6 +37,8 @@ pub(crate) struct Keys {
     certificate: Certificate,
     home: RelayUrl,
     other_relays: Vec<RelayUrl>,
+    /// Its further addresses, if it came from a wallet.
+    pub(super) chain: Option<Chain>,
     /// Parsed on first use, since only a handshake needs it.
     #[serde(skip)]
     rsa: OnceCell<PrivateKey>,
@@ -49,12 +52,26 @@ impl Keys {
     pub fn new(private_key: Bytes, home: RelayUrl, other_relays: Vec<RelayUrl>) -> Result<Self> {
         let (rsa, secret) = (PrivateKey::parse(&private_key)?, Key::random());
         let (address, certificate) = (rsa.public().address()?, device_key(&secret).certify(&rsa)?);
-        Ok(Self { address, private_key, secret, certificate, home, other_relays, rsa: rsa.into() })
+        Ok(Self { address, private_key, secret, certificate, home, other_relays, chain: None, rsa: rsa.into() })
     }
 
     pub fn rsa(&self) -> Result<&PrivateKey> {
         self.rsa
             .get_or_try_init(|| PrivateKey::parse(&self.private_key).map_err(|_| Error::damaged("the identity key")))
+    }
+
+    pub fn wallet(&self, view_only: bool) -> Result<Wallet> {
+        let chain = self.chain.clone().unwrap_or_else(|| Chain::new(self.secret.hash(&[b"wallet nonce"])));
+        if view_only {
+            Wallet::viewing(self.public_key(), chain)
+        } else {
+            Wallet::full(self.private_key.clone(), chain)
+        }
+    }
+
+    /// It follows from the secret, so a restored store knows the keys of its backup's payments.
+    pub fn payment_id(&self, contact: &Address, key: &str) -> Id {
+        Id::new(self.secret.hash(&[b"payment id", contact.as_bytes(), key.as_bytes()]))
     }
 
     pub fn public_key(&self) -> &Bytes {

@@ -4,7 +4,10 @@ pub(crate) mod extra;
 mod keys;
 pub(crate) mod ops;
 
-use crate::record::{Bytes, params, record};
+use crate::{
+    ledger::wallet::types::WalletFile,
+    record::{Bytes, params, record},
+};
 pub(super) use keys::Keys;
 
 params! {
@@ -21,6 +24,8 @@ params! {
         /// The identity, as `crypto.generateKeys` gives it. Without it a new RSA-4096 key is made,
         /// which takes seconds.
         private_key: Option<Bytes> = None,
+        /// The identity from an Ixian wallet, instead. The account keeps its key and its addresses, and not its file.
+        wallet: Option<WalletFile> = None,
     }
 }
 

@@ -9,6 +9,7 @@ use crate::{
     client::{Account, Client, engine::Shift},
     crypto::rsa::{DEFAULT_ADDRESS_VERSION, DEFAULT_BITS, PrivateKey},
     error::{Error, ErrorCode, Result},
+    ledger::wallet::{self, Wallet, types::AccountWalletParams},
     limits::RELAYS,
     record::Bytes,
     runtime,
@@ -30,8 +31,17 @@ pub(crate) async fn open(params: OpenParams) -> Result<Client> {
 pub(in crate::client) fn create_account(params: CreateParams, cancel: &CancellationToken) -> Result<Account> {
     let secret = Secret::new(params.password, params.key, SECRET_NAMES)?;
     let relays = parse_relays(&params.relays)?;
+    let (private_key, chain) = match (params.private_key, params.wallet) {
+        (Some(_), Some(_)) => return Err(Error::invalid("give at most one of privateKey and wallet")),
+        (None, Some(file)) => {
+            let Wallet(wallet) = wallet::ops::open(file)?;
+            (Some(wallet.encoded_key()?.clone()), Some(wallet.chain.clone()))
+        }
+        (private_key, None) => (private_key, None),
+    };
     let vacancy = Vacancy::claim(Path::new(&params.data_dir))?;
-    let keys = new_keys(params.private_key, relays, cancel)?;
+    let mut keys = new_keys(private_key, relays, cancel)?;
+    keys.chain = chain;
     Account::new(vacancy.create(&secret, SETTING, &keys)?, keys)
 }
 
@@ -60,6 +70,10 @@ pub(in crate::client) fn reopen_account(store: &Released) -> Result<Account> {
 pub(in crate::client) fn load(store: Store) -> Result<Account> {
     let keys = store.setting(SETTING)?.ok_or_else(|| Error::damaged("the identity is missing"))?;
     Account::new(store, keys)
+}
+
+pub(crate) fn open_wallet(account: &mut Account, params: AccountWalletParams) -> Result<Wallet> {
+    account.keys.wallet(params.view_only)
 }
 
 pub(crate) async fn suspend(client: &Client) -> Result<()> {

@@ -6,7 +6,12 @@ use super::{
     MessageStatus,
     sql::{self, Body},
 };
-use crate::{client::files, error::Result, limits::PAGE_ITEMS, store::Store};
+use crate::{
+    client::{files, payments},
+    error::Result,
+    limits::PAGE_ITEMS,
+    store::Store,
+};
 
 const PAGE_BYTES: usize = 1 << 20;
 
@@ -17,6 +22,7 @@ pub(crate) struct Kept {
     deleted: bool,
     body: Body,
     file: Option<files::kept::Kept>,
+    payment: Option<payments::kept::Kept>,
 }
 
 /// The last sequence.
@@ -33,7 +39,8 @@ pub(in crate::client) fn page(store: &Store, after: u64, end: u64) -> Result<(Ve
         bytes += transfer.as_ref().map_or(0, |transfer| transfer.preview.len());
         if deleted || (body.expires_at.is_none() && !files::kept::is_fleeting(store, &body.id, body.transfer)?) {
             let file = transfer.map(|transfer| files::kept::of(store, transfer)).transpose()?.flatten();
-            page.push(Kept { outgoing, status, deleted, body, file });
+            let payment = if body.is_payment { payments::kept::of(store, &body.conversation, &body.id)? } else { None };
+            page.push(Kept { outgoing, status, deleted, body, file, payment });
         }
         read += 1;
         let is_full = read == PAGE_ITEMS || bytes >= PAGE_BYTES;
@@ -46,8 +53,9 @@ pub(in crate::client) fn page(store: &Store, after: u64, end: u64) -> Result<(Ve
 /// Returns whether it is new. The outbox is in no backup, so what was queued has failed.
 pub(in crate::client) fn restore(
     store: &Store,
-    Kept { outgoing, status, deleted, mut body, file }: Kept,
+    Kept { outgoing, status, deleted, mut body, file, payment }: Kept,
 ) -> Result<bool> {
+    payment.map(|payment| payments::kept::restore(store, payment)).transpose()?;
     let file = file.map(|file| files::kept::restore(store, file)).transpose()?;
     // A deleted file's message keeps its kind, by a row that no transfer has.
     body.transfer = file.or(body.transfer.map(|_| 0));

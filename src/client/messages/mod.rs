@@ -5,6 +5,7 @@ pub(crate) mod changes;
 pub(super) mod early;
 mod emoji;
 pub(super) mod kept;
+pub(super) mod money;
 pub(crate) mod ops;
 pub(super) mod rules;
 pub(super) mod shared;
@@ -12,7 +13,7 @@ mod sql;
 #[cfg(test)]
 mod tests;
 
-use super::files::Transfer;
+use super::{files::Transfer, payments::Payment};
 use crate::{
     record::{Bytes, choice, params, record},
     wire::xx::identity::ChannelIdentity,
@@ -30,6 +31,8 @@ choice! {
         Custom,
         /// A file, perhaps with a text.
         File,
+        /// A payment, or a request for one.
+        Payment,
     }
 }
 
@@ -107,6 +110,8 @@ record! {
         custom_type: Option<u16>,
         /// For the kind `custom`: its bytes.
         data: Option<Bytes>,
+        /// For the kind `payment`: the payment as it stands now. Null once the message is deleted.
+        payment: Option<Payment>,
     }
 }
 

@@ -9,7 +9,7 @@ use crate::{
     client::{
         Account, contacts,
         events::Event,
-        files,
+        files, payments,
         session::{Details, Progress, Tracked},
         skip_invalid,
     },
@@ -211,8 +211,10 @@ pub(super) fn wipe_for(account: &mut Account, mut message: Stored, for_everyone:
         body.custom.iter_mut().for_each(|(_, data)| *data = Default::default());
         sql::uncount(&account.store, &message)?;
         let transfer = message.transfer.take().map(|transfer| transfer.sequence);
+        let payment = message.payment.take().map(|payment| (payment.conversation, message.body.id));
         update(account, message)?;
         account.scrub_now();
+        payment.map_or(Ok(()), |(conversation, id)| payments::rules::on_deleted(account, &conversation, &id))?;
         transfer.map_or(Ok(()), |row| files::rules::detach(account, row, for_everyone))?;
     }
     Ok(())

@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{ChannelInvitation, Conversation, Message, MessageKind, MessageStatus, Reaction};
 use crate::{
-    client::files::{self, Transfer},
+    client::{
+        files::{self, Transfer},
+        payments::{self, Payment},
+    },
     error::{Error, Result},
     record::Bytes,
     store::{Column, Counter, Store, Tag},
@@ -71,6 +74,8 @@ pub(super) struct Body {
     /// Its row.
     #[serde(default, skip_serializing_if = "is_default")]
     pub transfer: Option<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_payment: bool,
 }
 
 pub(super) struct Stored {
@@ -81,10 +86,11 @@ pub(super) struct Stored {
     pub deleted: bool,
     pub body: Body,
     pub transfer: Option<Transfer>,
+    pub payment: Option<Payment>,
 }
 
 impl From<Stored> for Message {
-    fn from(Stored { sequence, revision, outgoing, status, deleted, body, transfer }: Stored) -> Self {
+    fn from(Stored { sequence, revision, outgoing, status, deleted, body, transfer, payment }: Stored) -> Self {
         let Body {
             id,
             conversation,
@@ -104,12 +110,14 @@ impl From<Stored> for Message {
             invitation,
             custom,
             transfer: file,
+            is_payment,
         } = body;
         let (id, reply_to) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)));
         let kind = match (&invitation, &custom) {
             (Some(_), _) => MessageKind::Invitation,
             (_, Some(_)) => MessageKind::Custom,
             _ if file.is_some() => MessageKind::File,
+            _ if is_payment => MessageKind::Payment,
             _ => MessageKind::Text,
         };
         let key = is_channel_id(&conversation).then(|| parse_identity(&sender, "").ok()).flatten();
@@ -141,12 +149,17 @@ impl From<Stored> for Message {
             invitation: invitation.map(|(link, password)| ChannelInvitation { link, password }),
             custom_type,
             data,
+            payment,
         }
     }
 }
 
 fn transfer_of(store: &Store, body: &Body) -> Result<Option<Transfer>> {
     body.transfer.map_or(Ok(None), |row| files::sql::view(store, row))
+}
+
+fn payment_of(store: &Store, body: &Body) -> Result<Option<Payment>> {
+    if body.is_payment { payments::sql::view(store, &body.conversation, &body.id) } else { Ok(None) }
 }
 
 fn read(store: &Store, row: &Row<'_>) -> Result<Stored> {
@@ -158,6 +171,7 @@ fn read(store: &Store, row: &Row<'_>) -> Result<Stored> {
         status: *STATUSES.get(row.get::<_, usize>(3)?).ok_or_else(|| Error::damaged("a message's status"))?,
         deleted,
         transfer: if deleted { None } else { transfer_of(store, &body)? },
+        payment: if deleted { None } else { payment_of(store, &body)? },
         body,
     })
 }
@@ -219,6 +233,7 @@ pub(super) fn insert(store: &Store, body: Body, outgoing: bool, status: MessageS
         status,
         deleted: false,
         transfer: transfer_of(store, &body)?,
+        payment: payment_of(store, &body)?,
         body,
     }))
 }

@@ -180,7 +180,7 @@ impl Follower {
         Self { relays: own.into_iter().map(|url| RelayLink::new(url, true)).collect(), ..Self::default() }
     }
 
-    pub(super) fn is_running(&self) -> bool {
+    pub fn is_running(&self) -> bool {
         self.started || self.waiters.iter().any(|waiter| waiter.goal == Goal::Fetch)
     }
 

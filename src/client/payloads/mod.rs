@@ -77,3 +77,17 @@ params! {
         id: String,
     }
 }
+
+params! {
+    /// A message in Spixi's own terms.
+    pub struct SendSpixiParams {
+        /// The contact's address.
+        contact: String,
+        /// Its `SpixiMessageCode`. Those of the handshake and of acknowledgements are refused.
+        code: u8,
+        /// What that code carries.
+        data: Bytes,
+        /// Spixi's channel number.
+        subchannel: i32 = 0,
+    }
+}

@@ -1,13 +1,14 @@
 //! `payloads.*`.
 
 use super::{
-    ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams, rules, sql,
+    ListPayloadsParams, ListenPayloadsParams, Payload, PayloadParams, Payloads, SendPayloadParams, SendSpixiParams,
+    rules, sql,
 };
 use crate::{
     client::{
         Account,
         events::Event,
-        live::{Interest, Listener},
+        live::{self, Interest, Listener},
         messages::{Queued, ops::page_size},
     },
     crypto::address::Address,
@@ -30,6 +31,18 @@ pub(crate) fn send(account: &mut Account, params: SendPayloadParams) -> Result<Q
     let (to, id) = (peer.address, item.id);
     account.change_peer(&to, |peer, cx| peer.enqueue(item, None, cx))?;
     Ok(Queued { id: hex::encode(*id) })
+}
+
+pub(crate) fn send_spixi(account: &mut Account, params: SendSpixiParams) -> Result<()> {
+    Error::check_size("data", params.data.len(), PAYLOAD_BYTES)?;
+    let to = account.person("contact", &params.contact)?.address;
+    match params.code.into() {
+        own if code::is_sessions(own) => {
+            Err(Error::invalid(format!("the code {own} is for the library alone to send")))
+        }
+        live if code::is_live(live) => live::ops::send_from_account(account, &to, live, &params.data).map(drop),
+        other => account.enqueue(&to, other, &params.data, params.subchannel),
+    }
 }
 
 pub(crate) fn listen(account: &mut Account, params: ListenPayloadsParams) -> Result<Listener> {

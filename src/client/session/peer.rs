@@ -79,7 +79,7 @@ pub(crate) struct Peer {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub own_facts: Vec<Fact>,
     pub(super) dialect: Dialect,
-    pub(super) public_key: Option<Bytes>,
+    pub public_key: Option<Bytes>,
     pub token: Option<Token>,
     pub(super) ticket: Option<Bytes>,
 

@@ -131,6 +131,7 @@ impl World {
                 relays: vec![relay.into()],
                 key: Some([7; 32].into()),
                 private_key: Some(testing::private_key(who)),
+                wallet: None,
                 password: None,
             };
             let account = identity::ops::create_account(params, &CancellationToken::new()).unwrap();

@@ -6,7 +6,10 @@ use std::sync::Arc;
 use super::{Cancellation, CoreError, exported};
 use crate::{
     api::{
-        handles::{self, CipherHandle, ClientHandle, ConnectionHandle, ListenerHandle, RelayHandle, Track},
+        handles::{
+            self, CipherHandle, ClientHandle, ConnectionHandle, ListenerHandle, NodeHandle, Object, RelayHandle, Track,
+            WalletHandle,
+        },
         table::operations,
     },
     *,
@@ -33,27 +36,54 @@ pub struct Cipher(CipherHandle);
 #[derive(uniffi::Object)]
 pub struct Connection(ConnectionHandle);
 
-impl Drop for Connection {
-    fn drop(&mut self) {
-        handles::forget(self.0.handle);
+/// An open Ixian wallet. Its key is wiped when it is closed, or when the last reference goes.
+#[derive(uniffi::Object)]
+pub struct Wallet(WalletHandle);
+
+/// The way to an Ixian node.
+#[derive(uniffi::Object)]
+pub struct Node(NodeHandle);
+
+macro_rules! forget_on_drop {
+    ($($object:ident)*) => {$(
+        impl Drop for $object {
+            fn drop(&mut self) {
+                handles::forget(self.0.handle);
+            }
+        }
+    )*};
+}
+
+forget_on_drop!(Client Relay Cipher Connection Wallet Node);
+
+#[uniffi::export]
+impl Wallet {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
+    }
+
+    /// The primary address.
+    pub fn address(&self) -> String {
+        self.0.address.clone()
+    }
+
+    /// All of its addresses, the primary one first.
+    pub fn addresses(&self) -> Vec<String> {
+        self.0.addresses.clone()
+    }
+
+    /// Whether it lacks the private key.
+    pub fn view_only(&self) -> bool {
+        self.0.view_only
     }
 }
 
-impl Drop for Cipher {
-    fn drop(&mut self) {
-        handles::forget(self.0.handle);
-    }
-}
-
-impl Drop for Client {
-    fn drop(&mut self) {
-        handles::forget(self.0.handle);
-    }
-}
-
-impl Drop for Relay {
-    fn drop(&mut self) {
-        handles::forget(self.0.handle);
+#[uniffi::export]
+impl Node {
+    /// Its handle. UniFFI has taken that name in Swift.
+    pub fn number(&self) -> u64 {
+        self.0.handle
     }
 }
 
@@ -118,7 +148,7 @@ macro_rules! exports {
         openers { $($(#[doc = $opener_doc:literal])+ $_4:literal $opener:ident($opener_params:ident) -> $object:ident = $_5:ident $_6:path;)* }
         client { $($(#[doc = $client_doc:literal])+ $_7:literal $method:ident($($client_params:ident)?) -> $client_result:ty = $_8:ident $_9:path;)* }
         children { $($(#[doc = $open_doc:literal])+ $_10:literal $open:ident($open_params:ident) -> $child:ident = $_11:ident $_12:path;)* }
-        cipher { $($(#[doc = $cipher_doc:literal])+ $_13:literal $cipher:ident($cipher_params:ident) -> $cipher_result:ty = $_14:ident $_15:path;)* }
+        $(object $_16:ident: $kind:ident { $($(#[doc = $own_doc:literal])+ $_13:literal $own:ident($($own_params:ident)?) -> $own_result:ty = $_14:ident $_15:path;)* })*
     ) => {
         $(
             $(#[doc = $library_doc])+
@@ -150,14 +180,15 @@ macro_rules! exports {
                 Ok($child(exported(cancellation, open.client.$open(params)).await?.track()))
             }
         )*}
-        #[uniffi::export]
-        impl Cipher {$(
-            $(#[doc = $cipher_doc])+
+        $(#[uniffi::export]
+        impl $kind {$(
+            $(#[doc = $own_doc])+
             #[uniffi::method(default(cancellation = None))]
-            pub async fn $cipher(&self, params: $cipher_params, cancellation: Option<Arc<Cancellation>>) -> Result<$cipher_result, CoreError> {
-                exported(cancellation, handles::cipher(self.0.handle)?.$cipher(params)).await
+            pub async fn $own(&self, $(params: $own_params,)? cancellation: Option<Arc<Cancellation>>) -> Result<$own_result, CoreError> {
+                let Object::$kind(object) = handles::get(self.0.handle)? else { return Err(handles::stale(self.0.handle).into()) };
+                exported(cancellation, object.$own($(std::convert::identity::<$own_params>(params))?)).await
             }
-        )*}
+        )*})*
     };
 }
 

@@ -109,6 +109,18 @@ CREATE TABLE payloads (
 ) STRICT;
 CREATE INDEX payloads_by_tag ON payloads (tag);
 
+-- Payments and requests for one. A deleted history leaves a mark of each, so that nothing is paid or counted twice.
+CREATE TABLE payments (
+    id INTEGER PRIMARY KEY,
+    tag BLOB NOT NULL UNIQUE,
+    contact_tag BLOB, -- but for a mark
+    transaction_tag BLOB UNIQUE, -- if money has moved, or may yet
+    watched INTEGER NOT NULL, -- a node has yet to settle it
+    entry BLOB NOT NULL
+) STRICT;
+CREATE INDEX payments_by_contact ON payments (contact_tag);
+CREATE INDEX payments_watched ON payments (id) WHERE watched;
+
 -- With each contact, the latest session of each mini-app, and the latest call.
 CREATE TABLE app_sessions (
     id INTEGER PRIMARY KEY,

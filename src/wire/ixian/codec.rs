@@ -11,6 +11,11 @@ fn malformed() -> Error {
     Error::invalid("an Ixian record is cut short or malformed")
 }
 
+/// A number that has been read, in the type that its field has.
+pub(crate) fn narrow<T>(value: impl TryInto<T>) -> Result<T> {
+    value.try_into().map_err(|_| malformed())
+}
+
 impl<'a> Reader<'a> {
     pub fn take(&mut self, length: impl TryInto<usize>) -> Result<&'a [u8]> {
         length.try_into().ok().and_then(|length| self.0.split_off(..length)).ok_or_else(malformed)
@@ -47,6 +52,33 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// An IxiVarInt.
+    pub fn signed(&mut self) -> Result<i64> {
+        let magnitude = match self.0.first() {
+            Some(0xF8) => self.array::<3>().map(|[_, rest @ ..]| u16::from_le_bytes(rest).into()),
+            Some(0xF9) => self.array::<5>().map(|[_, rest @ ..]| u32::from_le_bytes(rest).into()),
+            Some(0xFA) => self.array::<9>().map(|[_, rest @ ..]| u64::from_le_bytes(rest)),
+            _ => return narrow(self.var()?),
+        };
+        0i64.checked_sub_unsigned(magnitude?).ok_or_else(malformed)
+    }
+
+    /// As many items as the input holds the bytes for, so `count` may come from a stranger.
+    pub fn items<T>(
+        &mut self,
+        count: impl TryInto<usize>,
+        mut read: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        (0..narrow(count)?).map(|_: usize| read(self)).collect()
+    }
+
+    /// Reads something that must fill `bytes`.
+    pub fn whole<T>(bytes: &'a [u8], read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let mut reader = Self(bytes);
+        let value = read(&mut reader)?;
+        reader.0.is_empty().then_some(value).ok_or_else(|| Error::invalid("an Ixian record has bytes after its end"))
+    }
+
     /// Bytes after a `var` length.
     pub fn bytes(&mut self) -> Result<&'a [u8]> {
         let length = self.var()?;
@@ -78,9 +110,9 @@ impl<'a> Reader<'a> {
     }
 
     /// Items after a `var` count.
-    pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub fn list<T>(&mut self, read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         match self.var()? {
-            count @ ..=LIST_ITEMS => (0..count).map(|_| read(self)).collect(),
+            count @ ..=LIST_ITEMS => self.items(count, read),
             _ => Err(malformed()),
         }
     }
@@ -119,6 +151,20 @@ impl Writer {
             0x1_0000..=0xFFFF_FFFF => self.raw(&[0xFD]).raw(&bytes[..4]),
             _ => self.raw(&[0xFE]).raw(&bytes),
         }
+    }
+
+    pub fn signed(self, value: i64) -> Self {
+        let (magnitude, bytes) = (value.unsigned_abs(), value.unsigned_abs().to_le_bytes());
+        match magnitude {
+            _ if value >= 0 => self.var(magnitude),
+            ..=0xFFFF => self.raw(&[0xF8]).raw(&bytes[..2]),
+            0x1_0000..=0xFFFF_FFFF => self.raw(&[0xF9]).raw(&bytes[..4]),
+            _ => self.raw(&[0xFA]).raw(&bytes),
+        }
+    }
+
+    pub fn each<T>(self, items: impl IntoIterator<Item = T>, write: impl FnMut(Self, T) -> Self) -> Self {
+        items.into_iter().fold(self, write)
     }
 
     pub fn bytes(self, bytes: &[u8]) -> Self {

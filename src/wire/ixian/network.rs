@@ -23,6 +23,8 @@ choice! {
 }
 
 impl IxianNetwork {
+    pub(crate) const ALL: [Self; 3] = [Self::Mainnet, Self::Testnet, Self::Regtest];
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Mainnet => "mainnet",
@@ -31,8 +33,8 @@ impl IxianNetwork {
         }
     }
 
-    /// What Ixian mixes into the signatures of hellos and keep-alives.
-    pub(super) fn lock(self) -> &'static [u8] {
+    /// What Ixian mixes into the signatures of hellos and keep-alives, and into the ledger's checksums.
+    pub(crate) fn lock(self) -> &'static [u8] {
         match self {
             Self::Mainnet => b"Ixian",
             Self::Testnet => b"IxiTest",
@@ -49,8 +51,7 @@ impl std::str::FromStr for IxianNetwork {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let known = [Self::Mainnet, Self::Testnet, Self::Regtest];
-        let found = known.into_iter().find(|network| network.name().eq_ignore_ascii_case(name));
+        let found = Self::ALL.into_iter().find(|network| network.name().eq_ignore_ascii_case(name));
         found.ok_or_else(|| Error::invalid("the network is not mainnet, testnet or regtest"))
     }
 }

@@ -8,6 +8,8 @@ pub(crate) mod code {
     pub const CHAT: i32 = 0;
     pub const GET_NICK: i32 = 1;
     pub const NICK: i32 = 2;
+    pub const SENT_FUNDS: i32 = 5;
+    pub const REQUEST_FUNDS: i32 = 6;
     pub const OLD_KEYS: i32 = 7;
     pub const READ: i32 = 8;
     pub const RECEIVED: i32 = 9;
@@ -15,6 +17,7 @@ pub(crate) mod code {
     pub const REQUEST_FILE_DATA: i32 = 11;
     pub const FILE_HEADER: i32 = 12;
     pub const ACCEPT_FILE: i32 = 13;
+    pub const FUNDS_RESPONSE: i32 = 18;
     pub const ACCEPT_BOT: i32 = 19;
     pub const BOT_GET_MESSAGES: i32 = 20;
     pub const APP_DATA: i32 = 21;
@@ -69,6 +72,11 @@ pub(crate) mod code {
     pub const FILE_OFFER: i32 = RATCHET + 7;
     /// The id of such a message.
     pub const FILE_DECLINED: i32 = RATCHET + 8;
+
+    /// Whether it belongs to a handshake or to delivery, which no app may interfere with.
+    pub fn is_sessions(code: i32) -> bool {
+        matches!(code, 3 | 4 | OLD_KEYS | RECEIVED | ACCEPT_BOT | LEAVE | LEAVE_CONFIRMED | REQUEST..=KEYS | 50 | 51)
+    }
 
     /// Whether it may be lost, and so is never queued or stored.
     pub fn is_live(code: i32) -> bool {

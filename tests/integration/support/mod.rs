@@ -1,6 +1,7 @@
 //! Accounts and relays in this process, driven through the C ABI.
 
 pub mod abi;
+pub mod node;
 pub mod process;
 pub mod proxy;
 pub mod web;
@@ -57,6 +58,22 @@ pub fn new_account(folder: &Path, identity: usize, relay: &str) -> Value {
 
 pub fn private_key(identity: usize) -> Value {
     from_hex(&vectors("keys")["keys"][identity]["private"])
+}
+
+pub const WALLET_PASSWORD: &str = "a long wallet password";
+
+/// Writes a wallet with one of the ready-made identities, and gives what `wallet.create` does.
+pub fn new_wallet(path: &Path, identity: usize) -> Value {
+    ok(0, "wallet.create", json!({"path": path, "password": WALLET_PASSWORD, "privateKey": private_key(identity)}))
+}
+
+/// An open wallet.
+pub fn wallet(identity: usize) -> u64 {
+    new_wallet(&tempfile::tempdir().unwrap().path().join("wallet"), identity)["handle"].as_u64().unwrap()
+}
+
+pub fn list(value: &Value) -> Vec<Value> {
+    value.as_array().unwrap().clone()
 }
 
 pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {

@@ -6,12 +6,13 @@ use sha2::Digest;
 
 use crate::{
     crypto::{
-        aes, chacha, exchange, hash, random,
+        aes, chacha, child, exchange, hash, random,
         rsa::{DEFAULT_ADDRESS_VERSION, DEFAULT_BITS, PrivateKey, PublicKey},
         sized,
         spixi::SessionKeys,
     },
     error::{Error, Result},
+    ledger::wallet::{Wallet, types::ChildWalletParams},
     record::Bytes,
     runtime,
     wire::ixian::encryption,
@@ -30,7 +31,19 @@ pub(crate) async fn generate_keys(params: GenerateKeysParams) -> Result<KeyPair>
     let (bits, version) =
         (params.bits.unwrap_or(DEFAULT_BITS), params.address_version.unwrap_or(DEFAULT_ADDRESS_VERSION));
     let private_key = runtime::cancellable(move |cancel| PrivateKey::generate(bits, version, cancel)).await?;
-    Ok(pair((private_key[..].into(), PrivateKey::parse(&private_key)?.public().as_bytes().into())))
+    rsa_pair(&private_key)
+}
+
+fn rsa_pair(private_key: &[u8]) -> Result<KeyPair> {
+    Ok(pair((private_key.into(), PrivateKey::parse(private_key)?.public().as_bytes().into())))
+}
+
+pub(crate) async fn derive_child_key(params: ChildKeyParams) -> Result<KeyPair> {
+    runtime::cancellable(move |cancel| rsa_pair(&child::derive(&params.private_key, params.index, cancel)?)).await
+}
+
+pub(crate) async fn wallet_child_key(wallet: &Wallet, params: ChildWalletParams) -> Result<KeyPair> {
+    derive_child_key(ChildKeyParams { private_key: wallet.0.encoded_key()?.clone(), index: params.index }).await
 }
 
 pub(crate) fn test_keys(params: TestKeysParams) -> Result<Validity> {

@@ -286,3 +286,13 @@ params! {
         length: Option<u32> = None,
     }
 }
+
+params! {
+    /// A parent key, and which of its children.
+    pub struct ChildKeyParams {
+        /// An RSA private key in Ixian's format.
+        private_key: Bytes,
+        /// Any number. The same parent and index give the same child.
+        index: i32,
+    }
+}

@@ -15,8 +15,8 @@ use crate::{
     record::MAX_JSON_INTEGER,
     runtime,
     wire::{
-        link::url::RelayUrl,
-        relay_list::{List, decode_text},
+        link::url::{RelayUrl, decode_text},
+        relay_list::List,
     },
 };
 use types::{ReadRelayListParams, RelayList, SignRelayListParams, SignedRelayList};

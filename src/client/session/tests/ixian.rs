@@ -491,3 +491,44 @@ fn over_an_ixian_relay_any_one_lost_envelope_is_made_good() {
         assert_eq!((world.heard(ANN), world.heard(BEN)), (vec!["from Ben".into()], vec!["from Ann".into()]));
     }
 }
+
+#[test]
+fn payments_with_spixi_use_the_codes_that_it_reads() {
+    use crate::{client::payments::ops, ledger::transaction::id::TransactionId, wire::ixian::payload::Payload};
+
+    let (mut world, spixi) = Spixi::connected();
+    let payments = |world: &mut World| world.json(ANN, ops::list, serde_json::json!({})).unwrap()["payments"].take();
+    let conversation = spixi.address.to_string();
+    let ask = serde_json::json!({"conversation": conversation, "amount": "2.5"});
+    let request = world.json(ANN, ops::request, ask).unwrap()["id"].as_str().unwrap().to_owned();
+    let (envelope, data) = spixi.hear_one(&mut world, code::REQUEST_FUNDS);
+    assert_eq!((hex::encode(envelope.id), &data[..]), (request.clone(), &b"2.50000000"[..]));
+
+    // It tells of one transaction twice.
+    let id = "219-1CaMxYaDRq2hZDWb245pmnkFsiyWnXjHP3boknV6nnKgHmTSscyRNF7b68t8";
+    spixi.say(&mut world, code::SENT_FUNDS, &TransactionId::parse(id).unwrap().encode());
+    spixi.say(&mut world, code::FUNDS_RESPONSE, format!("{request}:{id}").as_bytes());
+    spixi.say(&mut world, code::SENT_FUNDS, &TransactionId::parse(id).unwrap().encode());
+    let new = Payload::TransactionRequest {
+        id: &[7; 16],
+        amount: &[0, 0, 0, 1],
+        note: &[],
+        instructions: &[],
+        sender_key: &[],
+    };
+    spixi.say(&mut world, code::TRANSACTION_REQUEST, &new.encode());
+    ["3", "1,5", "-1", ""]
+        .iter()
+        .for_each(|amount| drop(spixi.say(&mut world, code::REQUEST_FUNDS, amount.as_bytes())));
+    let all = payments(&mut world);
+    let seen: Vec<_> = all.as_array().unwrap().iter().map(|payment| [&payment["state"], &payment["amount"]]).collect();
+    assert_eq!(seen, [["pending", "2.50000000"], ["requested", "0.16777216"], ["requested", "3.00000000"]]);
+
+    spixi.hear(&mut world);
+    world.json(ANN, ops::decline, serde_json::json!({"conversation": conversation, "id": all[1]["id"]})).unwrap();
+    assert_eq!(spixi.hear_one(&mut world, code::FUNDS_RESPONSE).1, "07".repeat(16).as_bytes());
+    let question = Payload::TransactionSendRequest { amount: &[1], tag: b"tag", note: &[] };
+    spixi.say(&mut world, code::TRANSACTION_SEND_REQUEST, &question.encode());
+    let answer = spixi.hear_one(&mut world, code::TRANSACTION_SEND_RESPONSE).1;
+    assert!(answer.ends_with(&[world.users[ANN].address.as_bytes(), b"\x02\x03tag"].concat()));
+}
