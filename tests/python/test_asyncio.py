@@ -68,7 +68,8 @@ def test_every_method_of_the_schema_has_a_typed_twin(converse):
         missing = set()
         for method in methods:
             group, name = "".join(f"_{c.lower()}" if c.isupper() else c for c in method["name"]).split(".")
-            owner = {"library": hw, "client": ann, "cipher": hw.Cipher, "any": None}[method["x-handle"]]
+            owners = {"library": hw, "client": ann, "cipher": hw.Cipher, "wallet": hw.Wallet, "node": hw.Node}
+            owner = None if method["x-handle"] == "any" else owners[method["x-handle"]]
             holder = getattr(owner, group, None) or (ann if owner is ann else getattr(hw, group.title(), None))
             if not asyncio.iscoroutinefunction(getattr(holder, name, None)):
                 missing.add(method["name"])
