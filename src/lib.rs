@@ -118,7 +118,7 @@ pub use ledger::{
 };
 pub use limits::Limits;
 pub use record::Bytes;
-pub use relay::{Relay, RelayParams};
+pub use relay::{BackUpRelayParams, Relay, RelayParams};
 pub use wire::{
     fact::{Fact, FactKind},
     ixian::network::IxianNetwork,

@@ -257,6 +257,16 @@ pub(crate) const FILE_QUOTA_BYTES: u64 = 8 << 30;
 /// How long an unfinished upload is kept after its last byte: a weekend without a signal.
 #[cfg(feature = "relay")]
 pub(crate) const ABANDONED_UPLOAD: Duration = Duration::from_secs(3 * 24 * 3600);
+/// Links to one relay. They take about 3 GiB.
+pub(crate) const RELAY_LINKS: u64 = 100_000;
+/// The same from one IP address, at once and in a minute. A carrier puts many phones behind one.
+pub(crate) const SOURCE_LINKS: u64 = 1000;
+/// Half of a gigabit line.
+pub(crate) const SOURCE_BYTES_PER_SECOND: u64 = 64 << 20;
+/// A quarter of that.
+pub(crate) const LINK_BYTES_PER_SECOND: u64 = 16 << 20;
+/// A busy bot's, and a tenth of a mailbox.
+pub(crate) const SENDER_MESSAGES_PER_MINUTE: u64 = 10_000;
 /// Mailboxes are free, so the whole store needs a cap too.
 pub(crate) const RELAY_BYTES: u64 = 64 << 30;
 
@@ -369,6 +379,16 @@ record! {
         identities: u64,
         /// A signed relay list.
         relay_list_bytes: u64,
+        /// A relay's default for its links.
+        relay_links: u64,
+        /// The same for those from one IP address, at once and in a minute.
+        source_links: u64,
+        /// A relay's default for what one IP address sends and downloads.
+        source_bytes_per_second: u64,
+        /// The same for one link.
+        link_bytes_per_second: u64,
+        /// A relay's default for what one contact puts into one mailbox, or one IP address into those of strangers.
+        sender_messages_per_minute: u64,
     }
 }
 
@@ -427,5 +447,10 @@ pub(crate) fn report() -> Limits {
         inline_backup_bytes: INLINE_BACKUP_BYTES as u64,
         identities: IDENTITIES as u64,
         relay_list_bytes: RELAY_LIST_BYTES as u64,
+        relay_links: RELAY_LINKS,
+        source_links: SOURCE_LINKS,
+        source_bytes_per_second: SOURCE_BYTES_PER_SECOND,
+        link_bytes_per_second: LINK_BYTES_PER_SECOND,
+        sender_messages_per_minute: SENDER_MESSAGES_PER_MINUTE,
     }
 }

@@ -40,6 +40,20 @@ fn no_threads(cause: std::io::Error) -> Error {
     Error::new(ErrorCode::Busy, format!("cannot start a thread: {cause}"))
 }
 
+/// The NATS client writes with `writev`, which raises SIGPIPE on a closed connection, and that ends a C or Swift program.
+fn block_sigpipe() {
+    #[cfg(feature = "nats")]
+    {
+        let mut signals = std::mem::MaybeUninit::uninit();
+        // SAFETY: `sigemptyset` fills the set before it is read, and only this thread's mask changes.
+        unsafe {
+            libc::sigemptyset(signals.as_mut_ptr());
+            libc::sigaddset(signals.as_mut_ptr(), libc::SIGPIPE);
+            libc::pthread_sigmask(libc::SIG_BLOCK, signals.as_ptr(), std::ptr::null_mut());
+        }
+    }
+}
+
 pub(crate) fn get() -> Result<&'static Runtime> {
     static RUNTIME: OnceCell<Runtime> = OnceCell::new();
     claim_process()?;
@@ -49,6 +63,7 @@ pub(crate) fn get() -> Result<&'static Runtime> {
         Builder::new_multi_thread()
             .worker_threads(workers)
             .thread_name("hushwire-net")
+            .on_thread_start(block_sigpipe)
             .enable_all()
             .build()
             .map_err(no_threads)

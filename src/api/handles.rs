@@ -206,6 +206,8 @@ pub(crate) struct RelayHandle {
     pub url: String,
     /// The URL of each address in `ixianListen`.
     pub ixian_urls: Vec<String>,
+    /// Where `/health` and `/metrics` are, if `monitorListen` was given.
+    pub monitor_url: Option<String>,
 }
 
 impl Track for Client {
@@ -229,6 +231,7 @@ impl Track for Relay {
         RelayHandle {
             url: self.url().to_owned(),
             ixian_urls: self.ixian_urls().into(),
+            monitor_url: self.monitor_url().map(Into::into),
             handle: insert(Object::Relay(Arc::new(self))),
         }
     }

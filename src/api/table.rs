@@ -46,6 +46,8 @@ macro_rules! operations {
                 /// Gives `errors.describe` the app's own texts.
                 "errors.setTexts" errors_set_texts(ErrorTextsParams) -> () = inline wording::set_texts;
 
+                /// Copies a relay's folder as it is at one moment, beside the running relay. To restore, start one on the copy.
+                "relay.backUp" relay_back_up(BackUpRelayParams) -> () = blocking relay::back_up;
                 /// Signs a list of relays.
                 "relays.signList" relays_sign_list(SignRelayListParams) -> SignedRelayList = inline relays::sign_list;
                 /// Fetches or takes a list of relays, and checks it against a pinned key. A forged or expired one is `not_allowed`.

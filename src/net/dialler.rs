@@ -8,7 +8,7 @@ use tokio_socks::tcp::Socks5Stream;
 use zeroize::Zeroizing;
 
 use crate::{
-    crypto::random,
+    crypto::{random, seal::Key},
     error::{Error, ErrorCode, Result},
     limits::{DEFAULT_KEEP_ALIVE, DEFAULT_LINK_TIMEOUT, WEB_URL_BYTES},
     wire::link::{
@@ -79,11 +79,13 @@ pub(crate) struct Dialler {
     /// For each step of dialling, and for the answer to a ping.
     pub timeout: Duration,
     pub proxy: Option<Arc<Proxy>>,
+    /// The access tokens that each login proves.
+    pub access: Arc<[Key]>,
 }
 
 impl Default for Dialler {
     fn default() -> Self {
-        Self { keep_alive: DEFAULT_KEEP_ALIVE, timeout: DEFAULT_LINK_TIMEOUT, proxy: None }
+        Self { keep_alive: DEFAULT_KEEP_ALIVE, timeout: DEFAULT_LINK_TIMEOUT, proxy: None, access: Arc::default() }
     }
 }
 
@@ -94,7 +96,7 @@ impl Dialler {
         let stranger = || [(); 2].map(|()| hex::encode(random::<8>()).into());
         let proxy = self.proxy.as_deref().cloned();
         let proxy = proxy.map(|proxy| Proxy { login: Some(proxy.login.unwrap_or_else(stranger)), ..proxy }.into());
-        Self { keep_alive: DEFAULT_KEEP_ALIVE, timeout: self.timeout, proxy }
+        Self { timeout: self.timeout, proxy, ..Self::default() }
     }
 
     /// Gives one step of dialling its time.

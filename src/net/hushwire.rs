@@ -23,7 +23,7 @@ use crate::{
     wire::{
         ixian::presence::{KeepAlive, Node, RENEWAL},
         link::{
-            ClientFrame, Generation, Hello, IxianSide, Login, RelayFrame,
+            ClientFrame, Generation, Hello, IxianSide, Login, RelayFrame, access,
             allowance::Allowance,
             framing::{self, FrameReader},
             login_challenge,
@@ -93,6 +93,7 @@ pub(super) async fn open_as(dial: &Dial, is_visitor: bool) -> Result<Opened> {
         signature: credentials.device.sign(&challenge),
         token_key: credentials.token_key.clone(),
         is_visitor,
+        access: dialler.access.iter().map(|key| access::prove(key, &challenge)).collect(),
     });
     let (reader, mut writer) = tokio::io::split(stream);
     let mut reader = FrameReader::new(reader);

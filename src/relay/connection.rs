@@ -17,7 +17,9 @@ use tokio_rustls::server::TlsStream;
 
 use super::{
     blobs,
+    gate::Pass,
     live::Login,
+    peers::Note,
     pipes, push,
     server::Shared,
     storage::{Storage, Subject},
@@ -27,12 +29,12 @@ use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{
-        BATCH_ITEMS, BATCHES_IN_FLIGHT, FRAME_BYTES, HELLO_FRAME_BYTES, MAIL_IN_FLIGHT, MAX_KEEP_ALIVE, REVOKED_TOKENS,
-        TOPIC_BATCH_ITEMS,
+        BATCH_ITEMS, BATCHES_IN_FLIGHT, ENVELOPE_BYTES, FRAME_BYTES, HELLO_FRAME_BYTES, MAIL_IN_FLIGHT, MAX_KEEP_ALIVE,
+        REVOKED_TOKENS, SIGNAL_BYTES, TOPIC_BATCH_ITEMS,
     },
     wire::link::{
         self, ClientFrame, Deposit, Hello, Position, Receipt, Refusal, RelayFrame,
-        allowance::Metered,
+        allowance::{Allowance, Metered},
         blob::BlobRequest,
         framing::{self, FrameReader},
         login_challenge,
@@ -45,9 +47,9 @@ use crate::{
 /// For TLS, and again for the first frame.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
 /// Added to twice the client's keep-alive, this is how long a small frame may take in either direction.
-const GRACE: Duration = Duration::from_secs(60);
+const GRACE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 60 });
 /// What each byte adds to that, so that a link as slow as 500 bytes a second still works.
-const PER_BYTE: Duration = Duration::from_millis(2);
+const PER_BYTE: Duration = Duration::from_micros(if cfg!(test) { 1 } else { 2000 });
 /// A ping can be stuck behind a long upload, so the relay answers unasked this often while one arrives.
 const REASSURANCE: Duration = Duration::from_millis(500);
 /// For the last words on a link.
@@ -61,7 +63,9 @@ type Stream = TlsStream<Socket>;
 
 struct Connection<S> {
     shared: Arc<Shared<S>>,
-    writer: Mutex<WriteHalf<Stream>>,
+    pass: Pass,
+    /// With whether a frame has been cut short, after which no other can follow.
+    writer: Mutex<(WriteHalf<Stream>, bool)>,
     patience: Duration,
     owner: Option<Address>,
     subscriptions: Arc<push::Own>,
@@ -70,7 +74,8 @@ struct Connection<S> {
 /// Where a link's frames wait, by service.
 struct Queues {
     acks: watch::Sender<u64>,
-    requests: mpsc::Sender<ClientFrame>,
+    /// It closes when the relay stops.
+    requests: mpsc::Sender<Metered<ClientFrame>>,
     topics: mpsc::Sender<ClientFrame>,
     blobs: mpsc::Sender<BlobRequest>,
     pipes: mpsc::Sender<PipeRequest>,
@@ -78,65 +83,78 @@ struct Queues {
 
 pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream) {
     let (Ok(source), Ok(socket)) = (socket.peer_addr(), Socket::new(socket)) else { return };
-    let Ok(Ok(stream)) = timeout(GREETING_TIMEOUT, shared.acceptor.accept(socket)).await else {
+    let Some(pass) = shared.gate.enter(source.ip(), Instant::now().into()) else {
+        return shared.counters.links_refused.add(1);
+    };
+    shared.counters.links_opened.add(1);
+    // Boxed, like all that a link needs only for a while, so that an idle one does not hold room for it.
+    let accepted = Box::pin(shared.acceptor.lock().accept(socket));
+    let Some(Ok(Ok(stream))) = shared.stop.run_until_cancelled(timeout(GREETING_TIMEOUT, accepted)).await else {
         return tracing::debug!("a connection did not complete TLS");
     };
     let Ok(challenge) = login_challenge(stream.get_ref().1) else { return };
     let (reader, writer) = tokio::io::split(stream);
-    let mut reader = FrameReader::new(reader);
     let mut connection = Connection {
         shared,
-        writer: Mutex::new(writer),
+        pass,
+        writer: Mutex::new((writer, false)),
         patience: GREETING_TIMEOUT,
         owner: None,
         subscriptions: Arc::default(),
     };
+    let Err(failure) = Box::pin(connection.run(FrameReader::new(reader), &challenge)).await else { return };
+    tracing::debug!("a link ended: {failure}");
+    // The details of a fault in the store are for the operator.
+    let reason = if failure.code == ErrorCode::Storage { "the relay's store failed".into() } else { failure.detail };
+    let farewell = async {
+        connection.send(&[RelayFrame::Bye { reason }]).await.ok()?;
+        connection.writer.lock().await.0.shutdown().await.ok()
+    };
+    let _ = Box::pin(timeout(FAREWELL_TIMEOUT, farewell)).await;
+}
 
-    let ended = async {
-        let login = connection.greet(&mut reader, &challenge).await?;
-        let shared = &connection.shared;
-        let entered = connection
-            .owner
-            .zip(login.as_ref().filter(|login| !login.is_visitor))
+fn stopping() -> Error {
+    Error::network("the relay is stopping")
+}
+
+impl<S: Storage> Connection<S> {
+    async fn run(&mut self, mut reader: FrameReader<ReadHalf<Stream>>, challenge: &[u8]) -> Result<()> {
+        let stop = self.shared.stop.clone();
+        let login =
+            Box::pin(stop.run_until_cancelled(self.greet(&mut reader, challenge))).await.ok_or_else(stopping)??;
+        let (this, shared) = (&*self, &self.shared);
+        let entered = (this.owner.zip(login.as_ref().filter(|login| !login.is_visitor)))
             .map(|(owner, login)| shared.logins.enter(owner, login.token_key.clone()));
         let (entered, live) = entered.unzip();
         let (generation, file_bytes) = (shared.storage.generation(), Some(shared.file_bytes));
-        connection.send(&[RelayFrame::Welcome { generation, ixian: shared.ixian.describe(), file_bytes }]).await?;
+        this.send(&[RelayFrame::Welcome { generation, ixian: shared.ixian.describe(), file_bytes }]).await?;
 
-        let account = entered
-            .as_ref()
-            .zip(login.as_ref())
+        let account = (entered.as_ref().zip(login.as_ref()))
             .map(|(entered, login)| (&*entered.login, &*login.certificate.public_key));
         let ((follow, followed), (acks, acked)) = (oneshot::channel(), watch::channel(0));
         let (requests, requested) = mpsc::channel(UNANSWERED_FRAMES);
         let (topics, about_topics) = mpsc::channel(UNANSWERED_FRAMES);
         let (blobs, about_blobs) = mpsc::channel(blobs::WAITING);
         let (pipes, about_pipes) = mpsc::channel(pipes::WAITING);
-        let (connection, queues) = (&connection, Queues { acks, requests, topics, blobs, pipes });
-        let send_pipe = |news| async move { connection.send(&[RelayFrame::Pipe(news)]).await };
-        let send_blob = |reply| async move { connection.send(&[RelayFrame::Blob(reply)]).await };
+        let send_pipe = |news| async move { Box::pin(this.send(&[RelayFrame::Pipe(news)])).await };
+        let send_blob = |reply| async move { Box::pin(this.send(&[RelayFrame::Blob(reply)])).await };
+        let sorted = async {
+            let queues = Queues { acks, requests, topics, blobs, pipes };
+            stop.run_until_cancelled(this.sort(&mut reader, account, &queues)).await.unwrap_or(Ok(()))
+        };
         tokio::try_join!(
-            connection.sort(&mut reader, account, &queues),
-            pipes::serve(shared, (connection.owner, source.ip()), about_pipes, send_pipe),
+            sorted,
+            pipes::serve(shared, (this.owner, this.pass.source), about_pipes, send_pipe),
             blobs::serve(&shared.storage, about_blobs, send_blob),
-            connection.serve_topics(about_topics),
-            connection.pass_on(live),
-            connection.answer(requested, follow),
-            connection.deliver(followed, acked)
+            this.serve_topics(about_topics),
+            this.pass_on(live),
+            this.hear(account.map(|(login, _)| login)),
+            this.answer(requested, follow),
+            this.deliver(followed, acked)
         )
-    };
-    let Err(failure) = ended.await else { return };
-    tracing::debug!("a link ended: {failure}");
-    // The details of a fault in the store are for the operator.
-    let reason = if failure.code == ErrorCode::Storage { "the relay's store failed".into() } else { failure.detail };
-    let farewell = async {
-        connection.send(&[RelayFrame::Bye { reason }]).await.ok()?;
-        connection.writer.lock().await.shutdown().await.ok()
-    };
-    let _ = timeout(FAREWELL_TIMEOUT, farewell).await;
-}
+        .map(drop)
+    }
 
-impl<S: Storage> Connection<S> {
     /// `bytes` is how much of the frame has to pass.
     async fn in_time<T>(&self, start: Instant, bytes: usize, step: impl Future<Output = Result<T>>) -> Result<T> {
         let late = |_| Err(Error::network("the client was silent or slow for too long"));
@@ -145,20 +163,43 @@ impl<S: Storage> Connection<S> {
 
     async fn send(&self, frames: &[RelayFrame]) -> Result<()> {
         let (bytes, mut writer) = (framing::encode(frames)?, self.writer.lock().await);
-        self.in_time(Instant::now(), bytes.len(), framing::write_encoded(&mut *writer, &bytes)).await
+        if std::mem::replace(&mut writer.1, true) {
+            return Err(Error::network("a frame was cut short"));
+        }
+        self.shared.counters.sent_bytes.add(bytes.len());
+        self.in_time(Instant::now(), bytes.len(), framing::write_encoded(&mut writer.0, &bytes)).await?;
+        writer.1 = false;
+        Ok(())
     }
 
-    async fn receive(&self, reader: &mut FrameReader<ReadHalf<Stream>>) -> Result<ClientFrame> {
+    /// Gives the frame and its size, once the link's rate allows.
+    async fn receive(&self, reader: &mut FrameReader<ReadHalf<Stream>>) -> Result<(ClientFrame, usize)> {
         let (start, mut reassured) = (Instant::now(), Instant::now());
-        loop {
+        let (frame, size) = loop {
+            let unread = reader.unread();
             if let Some(frame) = reader.buffered(FRAME_BYTES)? {
-                return Ok(frame);
+                break (frame, unread - reader.unread());
             }
+            // Frames of an unknown kind cost as much as any.
+            self.hold_back(unread - reader.unread()).await;
             if reader.unread() > 0 && reassured.elapsed() >= REASSURANCE {
-                self.send(&[RelayFrame::Pong]).await?;
+                Box::pin(self.send(&[RelayFrame::Pong])).await?;
                 reassured = Instant::now();
             }
             self.in_time(start, reader.unread(), reader.fill()).await?;
+        };
+        self.shared.counters.received_bytes.add(size);
+        let download = if let ClientFrame::Blob(BlobRequest::Get { length, .. }) = frame { length } else { 0 };
+        self.hold_back(size + download.min(FRAME_BYTES)).await;
+        Ok((frame, size))
+    }
+
+    async fn hold_back(&self, bytes: usize) {
+        if bytes > 0
+            && let delay = self.pass.delay(bytes, Instant::now().into())
+            && !delay.is_zero()
+        {
+            Box::pin(tokio::time::sleep(delay)).await;
         }
     }
 
@@ -171,9 +212,17 @@ impl<S: Storage> Connection<S> {
         let hello: Hello = self.in_time(Instant::now(), 0, reader.next(HELLO_FRAME_BYTES)).await?;
         self.patience = 2 * Duration::from_millis(hello.keep_alive_ms).min(MAX_KEEP_ALIVE) + GRACE;
         if let Some(login) = &hello.login {
-            let refused = || Error::new(ErrorCode::NotAllowed, "the signature of the login is wrong");
-            let owner = login.certificate.signer(challenge, &login.signature).ok_or_else(refused)?;
-            self.shared.storage.claim(owner, login.token_key.clone()).await?;
+            let Shared { storage, gate, counters, .. } = &*self.shared;
+            let refused = |why| {
+                counters.logins_refused.add(1);
+                Error::new(ErrorCode::NotAllowed, why)
+            };
+            let owner = login.certificate.signer(challenge, &login.signature);
+            let owner = owner.ok_or_else(|| refused("the signature of the login is wrong"))?;
+            if !gate.invites(&login.access, challenge) && !storage.is_claimed(owner).await? {
+                return Err(refused("a new mailbox needs an access token; give one to `network.configure`"));
+            }
+            storage.claim(owner, login.token_key.clone()).await?;
             self.owner = Some(owner);
         }
         Ok(hello.login)
@@ -190,14 +239,16 @@ impl<S: Storage> Connection<S> {
         account: Option<(&Login, &[u8])>,
         Queues { acks, requests, topics, blobs, pipes }: &Queues,
     ) -> Result<()> {
-        let Shared { logins, ixian, .. } = &*self.shared;
+        let (Shared { logins, ixian, storage, .. }, allowance) = (&*self.shared, Allowance::default());
         loop {
-            match (self.receive(reader).await?, account) {
-                (ClientFrame::Live { to, token, envelope }, _) => {
-                    if let Some(recipient) = logins.find(&to) {
-                        recipient.pass_from_contact(&token, envelope.into_vec());
-                    }
-                }
+            let (frame, size) = self.receive(reader).await?;
+            match (frame, account) {
+                (ClientFrame::Live { to, token, envelope }, _) => match logins.find(&to) {
+                    Some(recipient) => recipient.pass_from_contact(&token, envelope.into_vec()),
+                    None if envelope.len() > ENVELOPE_BYTES => {}
+                    None => storage.tell(Some(to), Note::Live { token, envelope }).await,
+                },
+                (ClientFrame::Signal { bytes, .. }, _) if bytes.len() > SIGNAL_BYTES => {}
                 (ClientFrame::Ixian(envelope), Some((login, _))) => ixian.pass(login, envelope.into_vec()),
                 (ClientFrame::KeepAlive(bytes), Some((login, public_key))) => {
                     ixian.announce(login, public_key, &bytes)?
@@ -215,10 +266,21 @@ impl<S: Storage> Connection<S> {
                         }
                         _ => {}
                     }
-                    let _ = requests.send(request).await;
+                    let _ = requests.send(allowance.meter(size, request).await).await;
                 }
             }
         }
+    }
+
+    /// Takes what other relays have for this login.
+    async fn hear(&self, login: Option<&Login>) -> Result<()> {
+        let Some(login) = login else { return Ok(()) };
+        let take = |note| match note {
+            Note::Live { token, envelope } => login.pass_from_contact(&token, envelope.into_vec()),
+            Note::Followed => self.shared.readers.dismiss(&login.address),
+            Note::Signal { .. } => {}
+        };
+        self.shared.storage.hear(Some(login.address), take).await
     }
 
     async fn pass_on(&self, live: Option<mpsc::UnboundedReceiver<Metered<Vec<u8>>>>) -> Result<()> {
@@ -245,22 +307,27 @@ impl<S: Storage> Connection<S> {
                 frame = frames.recv() => match frame {
                     Some(ClientFrame::Read(read)) => reading.read(read)?,
                     Some(ClientFrame::Unread(topic)) => reading.unread(&topic),
-                    Some(ClientFrame::Signal { key, bytes }) => reading.signal(key.id(), &bytes),
+                    Some(ClientFrame::Signal { key, bytes }) => reading.signal(key.id(), bytes).await,
                     _ => return Ok(()),
                 },
             }
         }
     }
 
-    /// The work is queued at once.
     fn append(&self, append: Append) -> impl Future<Output = Appended> {
         let refused =
             Appended { id: append.id, topic: append.key.id(), stored: 0, refusal: Some(Refusal::Unavailable) };
         let (bell, marks) = (append.bell, append.entries.iter().map(|entry| entry.mark).collect::<Vec<_>>());
         let appended = self.shared.storage.append(append);
         async move {
-            let appended =
-                appended.await.inspect_err(|failure| tracing::error!("cannot append: {failure}")).unwrap_or(refused);
+            let counters = &self.shared.counters;
+            let appended = appended.await.unwrap_or_else(|failure| {
+                tracing::error!("cannot append: {failure}");
+                counters.store_failures.add(1);
+                refused
+            });
+            counters.entries_stored.add(appended.stored);
+            counters.appends_refused.add(appended.refusal.is_some().into());
             if let Some((bell, mark)) = bell.zip(marks.into_iter().take(appended.stored).flatten().last()) {
                 self.shared.pusher.ring(Subject::Bell(bell), mark, &self.subscriptions);
             }
@@ -268,93 +335,113 @@ impl<S: Storage> Connection<S> {
         }
     }
 
-    /// Takes all the requests that have arrived and gives them to the store together, so that they
-    /// share a sync.
+    /// Ends when the relay stops, once all that was read is answered.
     async fn answer(
         &self,
-        mut requested: mpsc::Receiver<ClientFrame>,
+        mut requested: mpsc::Receiver<Metered<ClientFrame>>,
         follow: oneshot::Sender<Option<Position>>,
     ) -> Result<()> {
-        let storage = &self.shared.storage;
-        let (mut follow, mut held, mut requests) = (Some(follow), HashSet::new(), Vec::new());
-        while requested.recv_many(&mut requests, UNANSWERED_FRAMES).await > 0 {
-            let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
-            let (mut appends, mut publishes, mut claims) = (Vec::new(), Vec::new(), Vec::new());
-            for frame in requests.drain(..) {
-                match frame {
-                    ClientFrame::Ping => replies.push(RelayFrame::Pong),
-                    ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
-                    ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
-                    ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
-                    ClientFrame::Append(append) if append.entries.len() <= TOPIC_BATCH_ITEMS => {
-                        appends.push(self.append(append))
-                    }
-                    ClientFrame::Publish(publish) => publishes.push(storage.publish(self.owner()?, publish)),
-                    ClientFrame::Claim(claim) => claims.push(storage.take_package(claim)),
-                    ClientFrame::Subscribe(asked) => replies.push(RelayFrame::Subscribed(
-                        push::subscribe(&self.shared, self.owner, &self.subscriptions, asked).await?,
-                    )),
-                    ClientFrame::Peek { after } => {
-                        self.send(&[RelayFrame::Mail(storage.peek(self.owner()?, after).await?)]).await?
-                    }
-                    ClientFrame::Deposit(_) | ClientFrame::Revoke(_) | ClientFrame::Append(_) => {
-                        return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
-                    }
-                    ClientFrame::Follow { after } => {
-                        self.owner()?;
-                        let _ = follow.take().map(|follow| follow.send(after));
-                    }
-                    // What needs a login, from a link that has none.
-                    _ => {}
-                }
+        let (mut follow, mut held) = (Some(follow), HashSet::new());
+        loop {
+            let mut requests = Vec::new();
+            if requested.recv_many(&mut requests, UNANSWERED_FRAMES).await == 0 {
+                let _between_frames = self.writer.lock().await;
+                return Err(stopping());
             }
+            let frames = requests.iter_mut().map(|request| std::mem::replace(&mut request.value, ClientFrame::Ping));
+            Box::pin(self.answer_all(frames.collect(), &mut follow, &mut held)).await?;
+        }
+    }
 
-            let acked = ack.map(|(owner, position)| storage.ack(owner, position));
-            let revoked = revoked.map(|(owner, ids)| storage.revoke(owner, ids));
-            replies.extend(self.deposit(deposits, &mut held).await?.into_iter().map(RelayFrame::Receipt));
-            for appended in appends {
-                replies.push(RelayFrame::Appended(appended.await));
+    /// Gives the requests to the store together, so that they share a sync.
+    async fn answer_all(
+        &self,
+        requests: Vec<ClientFrame>,
+        follow: &mut Option<oneshot::Sender<Option<Position>>>,
+        held: &mut HashSet<Address>,
+    ) -> Result<()> {
+        let storage = &self.shared.storage;
+        let (mut replies, mut deposits, mut ack, mut revoked) = (Vec::new(), Vec::new(), None, None);
+        let (mut appends, mut publishes, mut claims) = (Vec::new(), Vec::new(), Vec::new());
+        for frame in requests {
+            match frame {
+                ClientFrame::Ping => replies.push(RelayFrame::Pong),
+                ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
+                ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
+                ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
+                ClientFrame::Append(append) if append.entries.len() <= TOPIC_BATCH_ITEMS => {
+                    appends.push(self.append(append))
+                }
+                ClientFrame::Publish(publish) => publishes.push(storage.publish(self.owner()?, publish)),
+                ClientFrame::Claim(claim) => claims.push(storage.take_package(claim)),
+                ClientFrame::Subscribe(asked) => replies.push(RelayFrame::Subscribed(
+                    push::subscribe(&self.shared, self.owner, &self.subscriptions, asked).await?,
+                )),
+                ClientFrame::Peek { after } => {
+                    self.send(&[RelayFrame::Mail(storage.peek(self.owner()?, after).await?)]).await?
+                }
+                ClientFrame::Deposit(_) | ClientFrame::Revoke(_) | ClientFrame::Append(_) => {
+                    return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
+                }
+                ClientFrame::Follow { after } => {
+                    self.owner()?;
+                    let _ = follow.take().map(|follow| follow.send(after));
+                }
+                // What needs a login, from a link that has none.
+                _ => {}
             }
-            for stock in publishes {
-                replies.push(RelayFrame::Stock(stock.await?));
-            }
-            for card in claims {
-                replies.push(RelayFrame::Card(card.await?));
-            }
-            if !replies.is_empty() {
-                self.send(&replies).await?;
-            }
-            // Waiting for these keeps a client from queueing work without bound.
-            if let Some(acked) = acked {
-                acked.await?;
-            }
-            if let Some(revoked) = revoked {
-                revoked.await?;
-            }
+        }
+
+        let acked = ack.map(|(owner, position)| storage.ack(owner, position));
+        let revoked = revoked.map(|(owner, ids)| storage.revoke(owner, ids));
+        replies.extend(self.deposit(deposits, held).await?.into_iter().map(RelayFrame::Receipt));
+        for appended in appends {
+            replies.push(RelayFrame::Appended(appended.await));
+        }
+        for stock in publishes {
+            replies.push(RelayFrame::Stock(stock.await?));
+        }
+        for card in claims {
+            replies.push(RelayFrame::Card(card.await?));
+        }
+        if !replies.is_empty() {
+            self.send(&replies).await?;
+        }
+        // Waiting for these keeps a client from queueing work without bound.
+        if let Some(acked) = acked {
+            acked.await?;
+        }
+        if let Some(revoked) = revoked {
+            revoked.await?;
         }
         Ok(())
     }
 
     /// `held` are the mailboxes whose last deposit from this link was refused.
     async fn deposit(&self, deposits: Vec<Deposit>, held: &mut HashSet<Address>) -> Result<Vec<Receipt>> {
-        let (mut receipts, mut admitted) = (Vec::new(), Vec::new());
+        let (mut receipts, mut admitted, Shared { gate, counters, .. }) = (Vec::new(), Vec::new(), &*self.shared);
+        // These follow the receipts of what was admitted before them.
+        let mut turned_away = Vec::new();
         for deposit in deposits {
             if deposit.resume {
                 held.remove(&deposit.to);
             }
             if held.contains(&deposit.to) {
+                let receipts = if turned_away.is_empty() { &mut receipts } else { &mut turned_away };
                 receipts.push(Receipt { id: deposit.id, stored: 0, refusal: Some(Refusal::Held) });
-            } else {
+            } else if gate.admits(&deposit, self.pass.source, Instant::now().into()) {
                 admitted.push(deposit);
+            } else {
+                held.insert(deposit.to);
+                turned_away.push(Receipt { id: deposit.id, stored: 0, refusal: Some(Refusal::TooFast) });
             }
-        }
-        if admitted.is_empty() {
-            return Ok(receipts);
         }
 
         let wakes = |deposit: &Deposit| -> Vec<_> { deposit.envelopes.iter().map(|parcel| parcel.mark).collect() };
         let asked: Vec<_> = admitted.iter().map(|deposit| (deposit.id, deposit.to, wakes(deposit))).collect();
-        let stored = self.shared.storage.deposit(admitted).await.unwrap_or_else(|failure| {
+        let stored = if admitted.is_empty() { Ok(Vec::new()) } else { self.shared.storage.deposit(admitted).await };
+        let stored = stored.unwrap_or_else(|failure| {
+            counters.store_failures.add(1);
             tracing::error!("cannot store mail: {failure}");
             asked.iter().map(|&(id, ..)| Receipt { id, stored: 0, refusal: Some(Refusal::Unavailable) }).collect()
         });
@@ -365,8 +452,11 @@ impl<S: Storage> Connection<S> {
             if receipt.refusal.is_some() {
                 held.insert(to);
             }
+            counters.envelopes_stored.add(receipt.stored);
             receipts.push(receipt);
         }
+        receipts.extend(turned_away);
+        counters.deposits_refused.add(receipts.iter().filter(|receipt| receipt.refusal.is_some()).count());
         if held.len() > HELD_MAILBOXES {
             return Err(Error::new(ErrorCode::RateLimited, "too many refused deposits"));
         }
@@ -382,6 +472,7 @@ impl<S: Storage> Connection<S> {
         let Ok(after) = followed.await else { return pending().await };
         let (storage, owner) = (&self.shared.storage, self.owner()?);
         let reader = self.shared.readers.enter(owner);
+        storage.tell(Some(owner), Note::Followed).await;
         if let Some(position) = after {
             storage.ack(owner, position).await?;
         }
@@ -400,6 +491,7 @@ impl<S: Storage> Connection<S> {
                     if caught_up { storage.wait(owner, cursor).await? } else { storage.read(owner, cursor).await? };
                 (cursor, caught_up) = (mail.position.map_or(cursor, |position| position.number), !mail.more);
                 sent.extend(mail.position.map(|position| position.number));
+                self.shared.counters.envelopes_delivered.add(mail.envelopes.len());
                 self.send(&[RelayFrame::Mail(mail)]).await?;
             }
         };

@@ -52,6 +52,10 @@ impl Logins {
         (Entered { logins: self, login }, queued)
     }
 
+    pub fn count(&self) -> usize {
+        self.0.lock().len()
+    }
+
     pub fn find(&self, address: &Address) -> Option<Arc<Login>> {
         self.0.lock().get(address).cloned()
     }

@@ -1,5 +1,6 @@
 //! The relay: a TLS server that keeps ciphertext in mailboxes, topics and blobs, and key packages on cards. It
-//! joins pipes, runs a directory and wakes phones. It knows nothing of the client, and reads no more of an envelope than its addresses.
+//! joins pipes, runs a directory and wakes phones. It knows nothing of the client, and reads no more of an envelope
+//! than its addresses.
 
 #[cfg(feature = "relay")]
 mod blobs;
@@ -8,11 +9,17 @@ mod connection;
 #[cfg(feature = "relay")]
 mod directory;
 #[cfg(feature = "relay")]
+mod gate;
+#[cfg(feature = "relay")]
 mod ixian;
 #[cfg(feature = "relay")]
 mod live;
 #[cfg(feature = "relay")]
+mod monitor;
+#[cfg(feature = "relay")]
 mod pace;
+#[cfg(feature = "relay")]
+mod peers;
 #[cfg(feature = "relay")]
 mod pipes;
 #[cfg(feature = "relay")]
@@ -21,6 +28,8 @@ mod push;
 mod readers;
 #[cfg(feature = "relay")]
 mod server;
+#[cfg(feature = "relay")]
+mod settings;
 #[cfg(feature = "relay")]
 mod storage;
 #[cfg(all(test, feature = "relay"))]
@@ -84,6 +93,42 @@ params! {
         /// The facts that one IP address can search for in a minute. In an hour it can register as many usernames, and ask
         /// for half as many codes.
         searches_per_minute: Option<u64> = None,
+        /// The servers of a NATS JetStream cluster, as `nats://host:port` or `tls://name:password@host:port`. The relay
+        /// then keeps everything there but its key, and first moves there what its folder holds.
+        nats: Option<Vec<String>> = None,
+        /// A PEM file of the authorities that those servers' certificates are checked against. The default is the system's.
+        nats_ca_file: Option<String> = None,
+        /// A PEM file of the relay's own certificate and its chain. The URL then has no pin. Changes count within seconds.
+        certificate_file: Option<String> = None,
+        /// A PEM file of its key.
+        key_file: Option<String> = None,
+        /// With these, an account gets a mailbox only if it has given one of them to `network.configure`.
+        access_tokens: Option<Vec<String>> = None,
+        /// Links in all.
+        links: Option<u64> = None,
+        /// Links from one IP address, at once and in a minute. Unless it is given, this limit spares loopback addresses,
+        /// as do the next three.
+        source_links: Option<u64> = None,
+        /// What one IP address sends and downloads.
+        source_bytes_per_second: Option<u64> = None,
+        /// The same for one link.
+        link_bytes_per_second: Option<u64> = None,
+        /// What one contact puts into one mailbox, or one IP address into those of strangers.
+        sender_messages_per_minute: Option<u64> = None,
+        /// The IP address and port on which to serve `/health` and `/metrics`, by plain HTTP.
+        monitor_listen: Option<String> = None,
+    }
+}
+
+params! {
+    /// A copy of a relay's folder.
+    pub struct BackUpRelayParams {
+        /// The relay's folder. The relay may be running, in any process.
+        data_dir: String,
+        /// The folder for the copy. It is made if it is missing, and must hold no relay.
+        path: String,
+        /// Copies the keys alone, for another relay of a cluster.
+        identity_only: bool = false,
     }
 }
 
@@ -91,6 +136,7 @@ params! {
 pub struct Relay {
     url: String,
     ixian_urls: Vec<String>,
+    monitor_url: Option<String>,
     stop: CancellationToken,
     tasks: TaskTracker,
     _stop_on_drop: DropGuard,
@@ -107,7 +153,12 @@ impl Relay {
         &self.ixian_urls
     }
 
-    /// Stops the relay, and returns once its port and its folder are free.
+    /// Where `/health` and `/metrics` are, if `monitorListen` was given.
+    pub fn monitor_url(&self) -> Option<&str> {
+        self.monitor_url.as_deref()
+    }
+
+    /// Stops the relay. It answers the requests that it has read, and returns once its port and its folder are free.
     pub async fn shutdown(&self) {
         self.stop.cancel();
         self.tasks.wait().await;
@@ -116,11 +167,26 @@ impl Relay {
 
 #[cfg(feature = "relay")]
 pub(crate) async fn start(params: RelayParams) -> Result<Relay> {
-    crate::runtime::blocking(move || server::start(&params)).await
+    crate::runtime::spawned(server::start(params)).await
+}
+
+#[cfg(feature = "relay")]
+pub(crate) fn back_up(params: BackUpRelayParams) -> Result<()> {
+    storage::sqlite::back_up(params.data_dir.as_ref(), params.path.as_ref(), params.identity_only)
 }
 
 #[cfg(not(feature = "relay"))]
 pub(crate) async fn start(_: RelayParams) -> Result<Relay> {
+    Err(missing("relay"))
+}
+
+#[cfg(not(feature = "relay"))]
+pub(crate) fn back_up(_: BackUpRelayParams) -> Result<()> {
+    Err(missing("relay"))
+}
+
+#[cfg(not(feature = "nats"))]
+fn missing(feature: &str) -> crate::error::Error {
     use crate::error::{Error, ErrorCode};
-    Err(Error::new(ErrorCode::Unsupported, "this build has no relay; build with the cargo feature `relay`"))
+    Error::new(ErrorCode::Unsupported, format!("this build has no {feature}; build with the cargo feature `{feature}`"))
 }

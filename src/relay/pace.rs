@@ -53,6 +53,12 @@ impl Pace {
         Ok(())
     }
 
+    /// For a limit that had better lapse than keep everybody out when too many are tracked. What costs more than a
+    /// burst takes a whole one.
+    pub fn allows(&self, key: &[u8], cost: u32, now: Instant) -> bool {
+        self.spend(key, cost.min(self.burst), now).is_ok() || self.state.lock().0.len() >= TRACKED
+    }
+
     /// For one that was spent on nothing.
     pub fn refund(&self, key: &[u8]) {
         if let Some(whole_at) = self.state.lock().0.get_mut(&self.salt.hash(&[key])) {

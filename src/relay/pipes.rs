@@ -9,7 +9,13 @@ use tokio::{
     time::timeout,
 };
 
-use super::{directory, pace::source_key, server::Shared, storage::Storage};
+use super::{
+    directory,
+    pace::source_key,
+    peers::{GuestWire, HostWire, Wire},
+    server::Shared,
+    storage::Storage,
+};
 use crate::{
     crypto::{address::Address, random, tunnel::Door},
     error::{Error, ErrorCode, Result},
@@ -83,6 +89,10 @@ impl Hosts {
         });
     }
 
+    fn find(&self, address: &Address) -> Listening {
+        self.change(address, |place| place.borrow().clone())
+    }
+
     /// An account that is away, one that does not listen and one that never was here all look the same.
     async fn wait_for(&self, address: &Address) -> Listening {
         let _tidy = Finally(|| self.change(address, |_| ()));
@@ -102,7 +112,7 @@ pub(super) fn check(request: PipeRequest) -> Result<PipeRequest> {
 
 /// A link that is logged in listens, and any other opens one pipe.
 pub(super) async fn serve<S: Storage, Sent: Future<Output = Result<()>>>(
-    shared: &Shared<S>,
+    shared: &Arc<Shared<S>>,
     (owner, source): (Option<Address>, IpAddr),
     mut requests: mpsc::Receiver<PipeRequest>,
     send: impl Fn(PipeNews) -> Sent,
@@ -110,8 +120,8 @@ pub(super) async fn serve<S: Storage, Sent: Future<Output = Result<()>>>(
     let Some(first) = requests.recv().await else { return Ok(()) };
     let requests = &mut requests;
     match (owner, first) {
-        (Some(owner), first) => Box::pin(host(&shared.hosts, owner, first, requests, send)).await,
-        (None, PipeRequest::Open { to: Some(to) }) => Box::pin(guest(&shared.hosts, to, source, requests, send)).await,
+        (Some(owner), first) => Box::pin(host(shared, owner, first, requests, send)).await,
+        (None, PipeRequest::Open { to: Some(to) }) => Box::pin(knock(shared, to, source, requests, send)).await,
         (None, PipeRequest::Open { to: None }) => Box::pin(enquirer(shared, source, requests, send)).await,
         (None, _) => Err(Error::new(ErrorCode::NotAllowed, "this link has no pipe")),
     }
@@ -127,21 +137,25 @@ async fn drain<Sent: Future<Output = Result<()>>>(
     Ok(())
 }
 
-async fn host<Sent: Future<Output = Result<()>>>(
-    hosts: &Hosts,
+async fn host<S: Storage, Sent: Future<Output = Result<()>>>(
+    shared: &Arc<Shared<S>>,
     owner: Address,
     first: PipeRequest,
     requests: &mut mpsc::Receiver<PipeRequest>,
     send: impl Fn(PipeNews) -> Sent,
 ) -> Result<()> {
-    let (queue, queued) = mpsc::unbounded_channel();
+    let (hosts, (queue, queued), (listens, mut is_listening)) =
+        (&shared.hosts, mpsc::unbounded_channel(), watch::channel(false));
     let host = Arc::new(Host { queue, allowance: Allowance::default(), guests: Mutex::default() });
     let _leave = Finally(|| {
         hosts.set(&owner, &host, None);
         host.guests.lock().clear();
     });
     let take = |request| match request {
-        PipeRequest::Listen(card) => hosts.set(&owner, &host, card),
+        PipeRequest::Listen(card) => {
+            listens.send_replace(card.is_some());
+            hosts.set(&owner, &host, card);
+        }
         PipeRequest::Data { id, bytes } => {
             let mut guests = host.guests.lock();
             let pass = |Guest { queue, allowance, .. }: &Guest| {
@@ -161,20 +175,80 @@ async fn host<Sent: Future<Output = Result<()>>>(
         }
         Ok(())
     };
-    tokio::try_join!(take_all, drain(queued, &send)).map(drop)
+    // A guest from another relay has a task of its own, which delivers what is left when this link has gone.
+    let receive = |source, Wire { outgoing, mut incoming }: HostWire| {
+        let shared = shared.clone();
+        tokio::spawn(async move {
+            let send = |news| async { outgoing.send(news).await.map_err(|_| Error::cancelled()) };
+            guest(shared.hosts.find(&owner), source, &mut incoming, send).await
+        });
+    };
+    let answer_calls = async {
+        while is_listening.wait_for(|&listens| listens).await.is_ok() {
+            tokio::select! {
+                failed = shared.storage.answer_calls(owner, receive) => return failed,
+                () = async { drop(is_listening.wait_for(|&listens| !listens).await) } => {}
+            }
+        }
+        Ok(())
+    };
+    tokio::try_join!(take_all, drain(queued, &send), answer_calls).map(drop)
 }
 
-async fn guest<Sent: Future<Output = Result<()>>>(
-    hosts: &Hosts,
+/// Waits for the listener, at this relay or at another.
+async fn knock<S: Storage, Sent: Future<Output = Result<()>>>(
+    shared: &Shared<S>,
     to: Address,
     source: IpAddr,
     requests: &mut mpsc::Receiver<PipeRequest>,
     send: impl Fn(PipeNews) -> Sent,
 ) -> Result<()> {
     let listening = tokio::select! {
-        listening = hosts.wait_for(&to) => listening,
+        biased;
+        listening = shared.hosts.wait_for(&to) => listening,
         _ = requests.recv() => None,
+        wire = shared.storage.call(to, source) => return shuttle(wire?, requests, send).await,
     };
+    guest(listening, source, requests, send).await
+}
+
+/// The listener's relay runs the pipe, and this one passes its frames on.
+async fn shuttle<Sent: Future<Output = Result<()>>>(
+    Wire { outgoing, mut incoming }: GuestWire,
+    requests: &mut mpsc::Receiver<PipeRequest>,
+    send: impl Fn(PipeNews) -> Sent,
+) -> Result<()> {
+    let inward = async {
+        while let Some(request) = requests.recv().await
+            && outgoing.send(request).await.is_ok()
+        {}
+        std::future::pending().await
+    };
+    let outward = async {
+        // If the way breaks, the guest hears what it would if the listener had gone.
+        let mut last_word = PipeNews::Refused(Closure::Gone);
+        while let Some(news) = incoming.recv().await {
+            match news {
+                PipeNews::Refused(_) | PipeNews::Closed { .. } => return send(news).await,
+                PipeNews::Opened { id, .. } => last_word = PipeNews::Closed { id, why: Closure::Gone },
+                PipeNews::Data { .. } => {}
+            }
+            send(news).await?;
+        }
+        send(last_word).await
+    };
+    tokio::select! {
+        never = inward => never,
+        sent = outward => sent,
+    }
+}
+
+async fn guest<Sent: Future<Output = Result<()>>>(
+    listening: Listening,
+    source: IpAddr,
+    requests: &mut mpsc::Receiver<PipeRequest>,
+    send: impl Fn(PipeNews) -> Sent,
+) -> Result<()> {
     let Some((host, card)) = listening else { return send(PipeNews::Refused(Closure::Gone)).await };
     let (id, (queue, queued)) = (PipeId::new(random()), mpsc::unbounded_channel());
     let has_room = {

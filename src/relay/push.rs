@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::{StreamExt, stream};
 use hyper::StatusCode;
 use parking_lot::Mutex;
 use serde_json::json;
@@ -114,8 +115,10 @@ pub(super) async fn run<S: Storage>(shared: Arc<Shared<S>>) {
         let rung = std::mem::take(&mut *pusher.rung.lock());
         // All are asked for before any is waited for, so that the store answers them together.
         let asked: Vec<_> = rung.keys().map(|subject| shared.storage.subscribers(*subject)).collect();
-        for ((subject, latest), subscribers) in rung.iter().zip(asked) {
-            let subscribers = subscribers.await.inspect_err(|failure| tracing::error!("cannot push: {failure}"));
+        let mut answers = stream::iter(asked).buffered(CALLS_AT_ONCE);
+        for (subject, latest) in &rung {
+            let Some(subscribers) = answers.next().await else { break };
+            let subscribers = subscribers.inspect_err(|failure| tracing::error!("cannot push: {failure}"));
             for (hint, token) in subscribers.unwrap_or_default() {
                 let Some((mark, _)) = latest.iter().find(|(_, link)| !link.lock().contains(&hint)) else { continue };
                 let (push, mut due) = (Some((token, Push::new(hint, *mark))), pusher.backlog(subject).due.lock());

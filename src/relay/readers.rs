@@ -27,6 +27,11 @@ impl Readers {
         }
         Reader { readers: self, address, replaced }
     }
+
+    /// The newest link is at another relay.
+    pub fn dismiss(&self, address: &Address) {
+        self.0.lock().get(address).inspect(|reader| reader.notify_one());
+    }
 }
 
 impl Drop for Reader<'_> {

@@ -2,16 +2,17 @@
 
 use std::{
     io,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV4},
-    path::Path,
+    net::{Ipv4Addr, SocketAddr, SocketAddrV4},
+    path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
 };
 
+use parking_lot::Mutex;
 use tokio::{
-    net::{TcpListener, TcpStream},
+    net::{TcpListener, TcpSocket, TcpStream},
     task::JoinSet,
-    time::MissedTickBehavior,
+    time::{MissedTickBehavior, timeout},
 };
 use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
@@ -19,112 +20,174 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use super::{
     Relay, RelayParams, connection,
     directory::Directory,
+    gate::Gate,
     ixian,
     live::Logins,
+    monitor::{self, Counters},
+    peers::Note,
     pipes::Hosts,
     push::{self, Pusher},
     readers::Readers,
+    settings::{Settings, reachable},
     storage::{
-        Quotas, Storage,
+        Storage,
         sqlite::{KeyMaker, SqliteStorage},
     },
     tls,
     topics::Audiences,
-    webhook::Webhook,
 };
 use crate::{
     error::{Error, ErrorCode, Result},
     limits, runtime,
     wire::{
         ixian::network::{IxianNetwork, is_public},
-        link::url::{RelayKind, RelayUrl},
+        link::url::{Pin, RelayKind, RelayUrl},
     },
 };
+
+/// When the relay stops, for its links to answer what they have read.
+const LAST_ORDERS: Duration = Duration::from_secs(5);
+/// Connections that the system holds for us. After a restart all clients come at once.
+const BACKLOG: u32 = 4096;
+/// A file in the folder, once what the store there holds has been moved to a cluster.
+const MOVED: &str = "moved";
 
 /// What all connections share.
 pub(super) struct Shared<S> {
     pub storage: S,
     pub file_bytes: u64,
+    pub gate: Gate,
+    pub counters: Counters,
     pub readers: Readers,
     pub logins: Logins,
     pub audiences: Audiences,
     pub hosts: Hosts,
     pub directory: Directory,
     pub pusher: Pusher,
-    pub acceptor: TlsAcceptor,
+    pub acceptor: Mutex<TlsAcceptor>,
     pub ixian: ixian::Side,
+    pub stop: CancellationToken,
 }
 
-pub(super) fn start(params: &RelayParams) -> Result<Relay> {
-    let listen: SocketAddr = params.listen.as_deref().unwrap_or("127.0.0.1:0").trim().parse().map_err(|_| {
-        Error::invalid("listen must be an IP address and a port, such as 127.0.0.1:0, 0.0.0.0:7447 or [::]:7447")
-    })?;
-    let host = params.host.as_deref().map_or_else(|| reachable(listen.ip()).to_string(), |host| host.trim().to_owned());
-    let url = RelayUrl::new(host.trim_matches(['[', ']']), 0, RelayKind::Hushwire { pin: None })
-        .map_err(|failure| failure.at("host"))?;
-    let positive = |name: &str, given: Option<u64>, default: u64| match given {
-        Some(0) => Err(Error::invalid(format!("{name} must be at least 1"))),
-        _ => Ok(given.unwrap_or(default)),
+struct Listeners {
+    links: TcpListener,
+    ixian: Vec<TcpListener>,
+    monitor: Option<TcpListener>,
+}
+
+/// All of a relay but its store.
+struct Prepared {
+    settings: Settings,
+    listeners: Listeners,
+    identity: Vec<u8>,
+    certificate: Option<tls::Files>,
+    acceptor: TlsAcceptor,
+    ixian: ixian::Side,
+    relay: Relay,
+}
+
+pub(super) async fn start(params: RelayParams) -> Result<Relay> {
+    let own = params.clone();
+    let (prepared, local) = runtime::blocking(move || prepare(&own)).await?;
+    let moved = Path::new(&params.data_dir).join(MOVED);
+    let Some(urls) = params.nats.as_deref().filter(|urls| !urls.is_empty()) else {
+        crate::sqlite::removed(&moved, std::fs::remove_file(&moved))?;
+        return Ok(prepared.launch(local));
     };
-    let defaults = limits::report();
-    let retention = Duration::from_millis(positive("retentionMs", params.retention_ms, defaults.retention_ms)?);
-    let quotas = Quotas {
-        mailbox_messages: positive("mailboxMessages", params.mailbox_messages, defaults.mailbox_messages)?,
-        mailbox_bytes: positive("mailboxBytes", params.mailbox_bytes, defaults.mailbox_bytes)?,
-        stranger_messages: positive("strangerMessages", params.stranger_messages, defaults.stranger_messages)?,
-        stranger_bytes: positive("strangerBytes", params.stranger_bytes, defaults.stranger_bytes)?,
-        topic_entries: positive("topicEntries", params.topic_entries, defaults.topic_entries)?,
-        topic_bytes: positive("topicBytes", params.topic_bytes, defaults.topic_bytes)?,
-        file_bytes: positive("fileBytes", params.file_bytes, defaults.file_bytes)?.min(limits::LARGEST_FILE_BYTES),
-        file_quota_bytes: positive("fileQuotaBytes", params.file_quota_bytes, defaults.file_quota_bytes)?,
-        retention_ms: retention.as_millis() as u64,
-        relay_bytes: positive("relayBytes", params.relay_bytes, defaults.relay_bytes)?,
-    };
+    let started = join_cluster(prepared, &local, urls, params.nats_ca_file.as_deref(), moved).await;
+    local.close().await;
+    started
+}
 
-    let quotas =
-        Quotas { file_bytes: quotas.file_bytes.min(quotas.file_quota_bytes).min(quotas.relay_bytes / 2), ..quotas };
+#[cfg(feature = "nats")]
+async fn join_cluster(
+    prepared: Prepared,
+    local: &SqliteStorage,
+    urls: &[String],
+    authority: Option<&str>,
+    moved: PathBuf,
+) -> Result<Relay> {
+    let storage = super::storage::nats::NatsStorage::open(urls, authority, prepared.settings.quotas).await?;
+    if !moved.exists() {
+        tracing::info!("moving what the folder holds to the cluster");
+        storage.import(local).await?;
+        let unwritable = |cause| Error::new(ErrorCode::Storage, format!("cannot write {}: {cause}", moved.display()));
+        std::fs::File::create(&moved).and_then(|file| file.sync_all()).map_err(unwritable)?;
+    }
+    Ok(prepared.launch(storage))
+}
 
-    let searches = positive("searchesPerMinute", params.searches_per_minute, defaults.searches_per_minute)?;
-    let webhook = |name, url: &Option<String>| Webhook::parse(name, url.as_deref(), params.webhook_secret.as_deref());
-    let (codes, pushes) =
-        (webhook("codeWebhook", &params.code_webhook)?, webhook("pushWebhook", &params.push_webhook)?);
+#[cfg(not(feature = "nats"))]
+async fn join_cluster(_: Prepared, _: &SqliteStorage, _: &[String], _: Option<&str>, _: PathBuf) -> Result<Relay> {
+    Err(super::missing("nats"))
+}
 
-    let runtime = runtime::get()?;
-    let _context = runtime.enter();
-    let (listener, port) = bind(listen)?;
+fn prepare(params: &RelayParams) -> Result<(Prepared, SqliteStorage)> {
+    let settings = Settings::new(params)?;
+    let certificate = params.certificate_file.as_ref().zip(params.key_file.as_ref());
+    let certificate = certificate.map(|(chain, key)| tls::Files([chain.into(), key.into()]));
+    let own: Option<(TlsAcceptor, Pin)> = certificate.as_ref().map(tls::Files::load).transpose()?;
+
+    let (links, port) = bind(settings.listen)?;
+    let (monitor, monitor_port) = settings.monitor.map(bind).transpose()?.unzip();
     let network = params.ixian_network.unwrap_or_default();
     let (ixian_listeners, hosts): (Vec<_>, Vec<_>) = bind_ixian(params, network)?.into_iter().unzip();
     let mut makers: Vec<KeyMaker> = vec![tls::new_key];
     makers.resize(1 + hosts.len(), ixian::new_key);
-    let (storage, keys) = SqliteStorage::open(Path::new(&params.data_dir), quotas, &makers)?;
+    let (storage, keys) = SqliteStorage::open(Path::new(&params.data_dir), settings.quotas, &makers)?;
     let mut keys = keys.into_iter();
     let identity = keys.next().unwrap_or_default();
-    let directory = Directory::new(codes, &identity, searches.try_into().unwrap_or(u32::MAX));
-    let (acceptor, pin) = tls::acceptor(identity)?;
+    let (acceptor, pin) = match own {
+        Some((acceptor, pin)) => {
+            tracing::info!("the pin of the certificate's key is {}", hex::encode(pin));
+            (acceptor, None)
+        }
+        None => tls::acceptor(identity.clone()).map(|(acceptor, pin)| (acceptor, Some(pin)))?,
+    };
     let ixian = ixian::Side::new(network, hosts.iter().copied().zip(keys))?;
 
-    let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-    let shared = Shared {
-        storage,
-        file_bytes: quotas.file_bytes,
-        readers: Readers::default(),
-        logins: Logins::default(),
-        audiences: Audiences::default(),
-        hosts: Hosts::default(),
-        directory,
-        pusher: Pusher::new(pushes),
-        acceptor,
-        ixian,
-    };
-    tasks.spawn(serve(listener, ixian_listeners, shared, retention, stop.clone()));
-    tasks.close();
-    tracing::info!("the relay listens on port {port}");
-    let url = RelayUrl { port, kind: RelayKind::Hushwire { pin: Some(pin) }, ..url }.to_string();
     let ixian_url = |host: &SocketAddrV4| {
         RelayUrl { host: host.ip().to_string(), port: host.port(), kind: RelayKind::Ixian(network) }.to_string()
     };
-    let ixian_urls = hosts.iter().map(ixian_url).collect();
-    Ok(Relay { url, ixian_urls, _stop_on_drop: stop.clone().drop_guard(), stop, tasks })
+    let monitor_url =
+        |(asked, port): (SocketAddr, _)| format!("http://{}", SocketAddr::new(reachable(asked.ip()), port));
+    let stop = CancellationToken::new();
+    let relay = Relay {
+        url: RelayUrl { port, kind: RelayKind::Hushwire { pin }, ..settings.url.clone() }.to_string(),
+        ixian_urls: hosts.iter().map(ixian_url).collect(),
+        monitor_url: settings.monitor.zip(monitor_port).map(monitor_url),
+        _stop_on_drop: stop.clone().drop_guard(),
+        stop,
+        tasks: TaskTracker::new(),
+    };
+    tracing::info!("the relay listens on port {port}");
+    let listeners = Listeners { links, ixian: ixian_listeners, monitor };
+    Ok((Prepared { settings, listeners, identity, certificate, acceptor, ixian, relay }, storage))
+}
+
+impl Prepared {
+    fn launch(self, storage: impl Storage) -> Relay {
+        let Self { settings, listeners, identity, certificate, acceptor, ixian, relay } = self;
+        let shared = Shared {
+            storage,
+            file_bytes: settings.quotas.file_bytes,
+            gate: settings.gate,
+            counters: Counters::default(),
+            readers: Readers::default(),
+            logins: Logins::default(),
+            audiences: Audiences::default(),
+            hosts: Hosts::default(),
+            directory: Directory::new(settings.codes, &identity, settings.searches_per_minute),
+            pusher: Pusher::new(settings.pushes),
+            acceptor: acceptor.into(),
+            ixian,
+            stop: relay.stop.clone(),
+        };
+        let retention = Duration::from_millis(settings.quotas.retention_ms);
+        relay.tasks.spawn(serve(listeners, shared.into(), retention, certificate));
+        relay.tasks.close();
+        relay
+    }
 }
 
 /// Each listener for Ixian clients, with the place where they dial it.
@@ -153,21 +216,13 @@ fn bind_ixian(params: &RelayParams, network: IxianNetwork) -> Result<Vec<(TcpLis
     addresses.iter().map(bind_one).collect()
 }
 
-/// Nobody can dial "every address", so without a `host` the URL serves this machine.
-fn reachable(address: IpAddr) -> IpAddr {
-    match address {
-        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
-        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
-        specific => specific,
-    }
-}
-
 fn bind(address: SocketAddr) -> Result<(TcpListener, u16)> {
     let bind = || {
-        let listener = std::net::TcpListener::bind(address)?;
-        listener.set_nonblocking(true)?;
-        let port = listener.local_addr()?.port();
-        Ok((TcpListener::from_std(listener)?, port))
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        let port = socket.local_addr()?.port();
+        Ok((socket.listen(BACKLOG)?, port))
     };
     bind().map_err(|cause: io::Error| match cause.kind() {
         io::ErrorKind::AddrInUse => Error::new(ErrorCode::Busy, format!("{address} is in use; choose another port")),
@@ -176,36 +231,48 @@ fn bind(address: SocketAddr) -> Result<(TcpListener, u16)> {
 }
 
 async fn serve<S: Storage>(
-    listener: TcpListener,
-    ixian_listeners: Vec<TcpListener>,
-    shared: Shared<S>,
+    listeners: Listeners,
+    shared: Arc<Shared<S>>,
     retention: Duration,
-    stop: CancellationToken,
+    certificate: Option<tls::Files>,
 ) {
-    let (shared, mut tasks) = (Arc::new(shared), JoinSet::new());
-    tasks.spawn(accept(listener, shared.clone(), stop.clone(), connection::serve));
-    for (endpoint, listener) in ixian_listeners.into_iter().enumerate() {
-        tasks.spawn(accept(listener, shared.clone(), stop.clone(), move |shared, socket| async move {
+    let mut tasks = JoinSet::new();
+    tasks.spawn(accept(listeners.links, shared.clone(), LAST_ORDERS, connection::serve));
+    if let Some(listener) = listeners.monitor {
+        tasks.spawn(accept(listener, shared.clone(), Duration::ZERO, monitor::serve));
+    }
+    for (endpoint, listener) in listeners.ixian.into_iter().enumerate() {
+        tasks.spawn(accept(listener, shared.clone(), Duration::ZERO, move |shared, socket| async move {
             ixian::connection::serve(&shared.ixian, &shared.logins, endpoint, socket).await;
         }));
     }
-    stop.run_until_cancelled(async { tokio::join!(expire(shared.clone(), retention), push::run(shared.clone())) })
-        .await;
+    let signals = shared.storage.hear(None, |note| {
+        if let Note::Signal { topic, bytes } = note {
+            shared.audiences.signal(topic, &bytes, None);
+        }
+    });
+    let renewal = async {
+        if let Some(files) = &certificate {
+            files.watch(&shared.acceptor).await;
+        }
+    };
+    let chores = async { tokio::join!(expire(&shared, retention), push::run(shared.clone()), signals, renewal) };
+    shared.stop.run_until_cancelled(chores).await;
     while tasks.join_next().await.is_some() {}
     shared.storage.close().await;
 }
 
-/// Ends once the relay is stopped and the connections are gone.
+/// Ends once the relay is stopped and the connections are gone. They have `grace` to go by themselves.
 async fn accept<S, Served: Future<Output = ()> + Send + 'static>(
     listener: TcpListener,
     shared: Arc<Shared<S>>,
-    stop: CancellationToken,
+    grace: Duration,
     serve: impl Fn(Arc<Shared<S>>, TcpStream) -> Served,
 ) {
     let mut tasks = JoinSet::new();
     loop {
         tokio::select! {
-            () = stop.cancelled() => break,
+            () = shared.stop.cancelled() => break,
             Some(_) = tasks.join_next() => {}
             accepted = listener.accept() => match accepted {
                 Ok((socket, _)) => drop(tasks.spawn(serve(shared.clone(), socket))),
@@ -218,16 +285,18 @@ async fn accept<S, Served: Future<Output = ()> + Send + 'static>(
         }
     }
     drop(listener);
+    let _ = timeout(grace, async { while tasks.join_next().await.is_some() {} }).await;
     tasks.shutdown().await;
 }
 
-async fn expire<S: Storage>(shared: Arc<Shared<S>>, retention: Duration) {
+async fn expire<S: Storage>(shared: &Shared<S>, retention: Duration) {
     let mut ticks = tokio::time::interval((retention / 10).clamp(Duration::from_millis(50), Duration::from_secs(600)));
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         ticks.tick().await;
         let cutoff = runtime::unix_ms().saturating_sub(retention.as_millis() as u64);
         if let Err(failure) = shared.storage.expire(cutoff).await {
+            shared.counters.store_failures.add(1);
             tracing::error!("cannot remove what has expired: {failure}");
         }
     }

@@ -15,10 +15,10 @@ use tokio::{
     task::{AbortHandle, JoinSet},
 };
 
-use super::{server::Shared, storage::Storage};
+use super::{peers::Note, server::Shared, storage::Storage};
 use crate::{
     error::{Error, ErrorCode, Result},
-    limits::{SIGNAL_BYTES, TOPICS_PER_LINK},
+    limits::TOPICS_PER_LINK,
     wire::link::{
         RelayFrame,
         topic::{Read, TopicId},
@@ -36,6 +36,12 @@ pub(super) struct Audiences {
 }
 
 impl Audiences {
+    pub fn signal(&self, topic: TopicId, bytes: &ByteBuf, from: Option<u64>) {
+        for (_, link) in self.links.lock().get(&topic).into_iter().flatten().filter(|(link, _)| Some(**link) != from) {
+            let _ = link.try_send(RelayFrame::Signal { topic, bytes: bytes.clone() });
+        }
+    }
+
     fn leave(&self, topic: &TopicId, link: u64) {
         let mut links = self.links.lock();
         if links.get_mut(topic).is_some_and(|audience| audience.remove(&link).is_some() && audience.is_empty()) {
@@ -87,12 +93,9 @@ impl<S: Storage> Reading<S> {
         self.shared.audiences.leave(topic, self.link);
     }
 
-    pub fn signal(&self, topic: TopicId, bytes: &ByteBuf) {
-        let links = self.shared.audiences.links.lock();
-        let audience = links.get(&topic).filter(|_| bytes.len() <= SIGNAL_BYTES).into_iter().flatten();
-        for (_, link) in audience.filter(|(link, _)| **link != self.link) {
-            let _ = link.try_send(RelayFrame::Signal { topic, bytes: bytes.clone() });
-        }
+    pub async fn signal(&self, topic: TopicId, bytes: ByteBuf) {
+        self.shared.audiences.signal(topic, &bytes, Some(self.link));
+        self.shared.storage.tell(None, Note::Signal { topic, bytes }).await;
     }
 
     /// It loses nothing when cancelled.

@@ -141,6 +141,19 @@ impl Folder {
         self.publish(&file, &draft)
     }
 
+    /// The same for a copy of another store as it is at one moment. `complete` runs before the copy is moved into place.
+    #[cfg(feature = "relay")]
+    pub fn copy_of(&self, source: &Connection, complete: impl FnOnce() -> Result<()>) -> Result<()> {
+        let draft = self.database.with_extension("new");
+        self.clear()?;
+        let (file, name) =
+            (private_file(&draft)?, draft.to_str().ok_or_else(|| Error::invalid("the path is not UTF-8"))?);
+        source.execute_batch("PRAGMA cache_size = -32768")?;
+        source.execute("VACUUM INTO ?", [name])?;
+        complete()?;
+        self.publish(&file, &draft)
+    }
+
     /// The same for a store that has been built and closed in another folder of this disk.
     pub fn adopt(&self, folder: &Path) -> Result<()> {
         let draft = self.format.file(folder, "db");

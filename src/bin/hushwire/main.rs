@@ -10,7 +10,7 @@ mod terminal;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 #[derive(Parser)]
 #[command(version, about = "Private messaging for apps")]
@@ -23,7 +23,7 @@ struct Arguments {
 enum Command {
     /// Start a relay and two accounts in a temporary folder, and show them talking
     Demo,
-    /// Run a relay until it is interrupted. It prints its URL, and then one for each --ixian-listen
+    /// Run a relay until it is interrupted. It prints its URL, then one for each --ixian-listen, then that of --monitor-listen
     Relay(Box<relay::Arguments>),
     /// Serve an account over HTTP, with QuIXI's API, until it is interrupted. It prints its URL, and then its contact
     Serve(serve::Arguments),
@@ -37,7 +37,8 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let matches = Arguments::command().mut_subcommand("relay", relay::with_variables).get_matches();
+    let outcome = match Arguments::from_arg_matches(&matches).unwrap_or_else(|mistake| mistake.exit()).command {
         Command::Demo => demo::run().await,
         Command::Relay(arguments) => relay::run(*arguments).await,
         Command::Serve(arguments) => serve::run(arguments).await,

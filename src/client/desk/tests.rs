@@ -154,7 +154,7 @@ async fn the_relay_sees_nothing_of_the_asker_and_nothing_that_ties_two_requests(
     let scene = Scene::new().await;
     let ((tap, links), ann, cy) =
         (scene.tap().await, account(&scene.dir, 1, &scene.relay).await, account(&scene.dir, 2, &scene.relay).await);
-    ann.network_configure(ConfigureNetworkParams { keep_alive_ms: Some(12_345), timeout_ms: None }).await.unwrap();
+    ann.network_configure(ConfigureNetworkParams { keep_alive_ms: Some(12_345), ..Default::default() }).await.unwrap();
     ann.network_start().await.unwrap();
     let question = b"when is high water at the harbour?";
     for (asker, payload) in [(&ann, &question[..]), (&ann, question), (&cy, &[1; 1500]), (&cy, &[1; 3000])] {

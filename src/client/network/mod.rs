@@ -70,5 +70,7 @@ params! {
         keep_alive_ms: Option<u64> = None,
         /// The time for each step of dialling and for the answer to a ping: 10,000 by default, in the same range.
         timeout_ms: Option<u64> = None,
+        /// What a relay's operator has given out for a new mailbox, eight at most. No relay is shown them.
+        access_tokens: Option<Vec<String>> = None,
     }
 }

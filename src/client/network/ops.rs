@@ -6,7 +6,8 @@ use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal, traf
 use crate::{
     client::{Account, Client, account::Input, events::WaitParams},
     error::{Error, ErrorCode, Result},
-    limits::{LONGEST_WAIT, MAX_KEEP_ALIVE},
+    limits::{LONGEST_WAIT, MAX_KEEP_ALIVE, RELAYS},
+    wire::link::access,
 };
 
 const SHORTEST_TIMING: Duration = Duration::from_millis(100);
@@ -47,9 +48,17 @@ pub(crate) fn configure(account: &mut Account, params: ConfigureNetworkParams) -
         ))),
     };
     let dialler = &mut account.follower.dialler;
-    (dialler.keep_alive, dialler.timeout) = (
+    let access = match params.access_tokens {
+        Some(tokens) if tokens.len() > RELAYS => {
+            return Err(Error::new(ErrorCode::TooLarge, format!("accessTokens has more than {RELAYS}")));
+        }
+        Some(tokens) => tokens.iter().map(|token| access::key_of(token)).collect::<Result<_>>()?,
+        None => dialler.access.clone(),
+    };
+    (dialler.keep_alive, dialler.timeout, dialler.access) = (
         choose("keepAliveMs", params.keep_alive_ms, dialler.keep_alive)?,
         choose("timeoutMs", params.timeout_ms, dialler.timeout)?,
+        access,
     );
     changed(account)
 }

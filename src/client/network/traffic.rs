@@ -192,6 +192,9 @@ pub(super) fn explain(refusal: Option<Refusal>) -> Error {
             Error::new(ErrorCode::RateLimited, "the contact's mailbox is full until it fetches its mail")
         }
         Some(Refusal::RelayFull) => Error::new(ErrorCode::RateLimited, "the relay's store is full"),
+        Some(Refusal::TooFast) => {
+            Error::new(ErrorCode::RateLimited, "the relay takes no more from this sender this minute")
+        }
         Some(Refusal::TooLarge) => Error::new(ErrorCode::TooLarge, "the envelope is larger than the relay takes"),
         Some(Refusal::TopicFull) => {
             Error::new(ErrorCode::RateLimited, "the conversation's log is full until its oldest entries expire")

@@ -140,6 +140,11 @@ impl Relay {
     pub fn ixian_urls(&self) -> Vec<String> {
         self.0.ixian_urls.clone()
     }
+
+    /// Where `/health` and `/metrics` are, if `monitorListen` was given.
+    pub fn monitor_url(&self) -> Option<String> {
+        self.0.monitor_url.clone()
+    }
 }
 
 macro_rules! exports {

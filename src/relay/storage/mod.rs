@@ -1,18 +1,17 @@
 //! What a relay needs from the place where mail, topics, cards, blobs, the directory and push tokens are kept.
 
-mod blobs;
-mod cards;
-mod directory;
-mod mailboxes;
+#[cfg(feature = "nats")]
+mod holding;
+#[cfg(feature = "nats")]
+pub(super) mod nats;
+mod rules;
 pub(super) mod sqlite;
-mod subscriptions;
-mod tables;
-mod topics;
 
 use serde_bytes::ByteBuf;
 
+use super::peers::Peers;
 use crate::{
-    crypto::{address::Address, seal::Key},
+    crypto::{address::Address, random, seal::Key},
     error::Result,
     wire::directory::{Entry, FactDigest, Listing},
     wire::link::{
@@ -24,19 +23,7 @@ use crate::{
     },
 };
 
-#[derive(Clone, Copy)]
-pub(super) struct Quotas {
-    pub mailbox_messages: u64,
-    pub mailbox_bytes: u64,
-    pub stranger_messages: u64,
-    pub stranger_bytes: u64,
-    pub topic_entries: u64,
-    pub topic_bytes: u64,
-    pub file_bytes: u64,
-    pub file_quota_bytes: u64,
-    pub relay_bytes: u64,
-    pub retention_ms: u64,
-}
+pub(super) use rules::{Quotas, Room, Usage};
 
 /// What a phone is woken for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -45,10 +32,20 @@ pub(super) enum Subject {
     Bell(Bell),
 }
 
-/// But for blobs, work is queued when a method is called, not when its future is polled, so that several calls can
-/// share a sync. A future is ready only once its change is durable.
-pub(super) trait Storage: Send + Sync + 'static {
+/// It fits a signed integer.
+fn new_generation() -> Generation {
+    u64::from_le_bytes(random()) >> 1
+}
+
+/// A future is ready only once its change is durable. Work may begin when a method is called, so that several calls share
+/// a sync, or when its future is first polled; so a caller awaits in the order of its calls where the order matters.
+pub(super) trait Storage: Peers + Send + Sync + 'static {
     fn generation(&self) -> Generation;
+
+    /// It fails if the store cannot serve.
+    fn room(&self) -> impl Future<Output = Result<Room>> + Send;
+
+    fn is_claimed(&self, owner: Address) -> impl Future<Output = Result<bool>> + Send;
 
     /// Records that the owner has logged in, and the key that checks its deposit tokens.
     fn claim(&self, owner: Address, token_key: Key) -> impl Future<Output = Result<()>> + Send;
@@ -56,9 +53,8 @@ pub(super) trait Storage: Send + Sync + 'static {
     /// Replaces the mailbox's list of revoked tokens.
     fn revoke(&self, owner: Address, tokens: Vec<TokenId>) -> impl Future<Output = Result<()>> + Send;
 
-    /// Stores envelopes in order and gives one receipt per deposit. An envelope whose bytes are
-    /// already in the mailbox counts as stored. After a refusal nothing more of this call goes into
-    /// that mailbox.
+    /// Stores envelopes in order and gives one receipt per deposit. A repeat of one of the mailbox's latest envelopes
+    /// counts as stored. After a refusal nothing more of this call goes into that mailbox.
     fn deposit(&self, deposits: Vec<Deposit>) -> impl Future<Output = Result<Vec<Receipt>>> + Send;
 
     /// One batch of the entries whose number is above `after`.

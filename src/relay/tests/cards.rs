@@ -27,10 +27,8 @@ impl Link {
     }
 }
 
-#[tokio::test]
-async fn contacts_get_each_package_once_and_others_only_the_newest_of_last_resort() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn contacts_get_each_package_once_and_others_only_the_newest_of_last_resort(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut owner, _) = Link::follow(&relay, None).await;
     owner.send(ClientFrame::Revoke(vec![2])).await;
     let packages = vec![package(8, true), package(1, false), package(2, false), package(9, true)];
@@ -48,10 +46,8 @@ async fn contacts_get_each_package_once_and_others_only_the_newest_of_last_resor
     assert_eq!(guest.claim(0, token).await, Some(8));
 }
 
-#[tokio::test]
-async fn only_its_owner_changes_a_card_and_only_within_the_limits() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn only_its_owner_changes_a_card_and_only_within_the_limits(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut owner, _) = Link::follow(&relay, None).await;
     let large = Package { bytes: vec![0; KEY_PACKAGE_BYTES + 1].into(), ..package(200, false) };
     let stock =
@@ -64,4 +60,9 @@ async fn only_its_owner_changes_a_card_and_only_within_the_limits() {
     guest.send(ClientFrame::Publish(Publish::default())).await;
     assert!(guest.bye().await.contains("logged in"));
     assert_eq!(owner.publish(&[], vec![package(201, false)]).await, stock);
+}
+
+on_both! {
+    contacts_get_each_package_once_and_others_only_the_newest_of_last_resort,
+    only_its_owner_changes_a_card_and_only_within_the_limits,
 }

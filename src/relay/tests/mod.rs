@@ -1,9 +1,12 @@
-//! The relay through real TLS links, frame by frame.
+//! The relay through real TLS links, frame by frame. What `on_both!` names is the conformance suite of the back ends.
 
 mod blobs;
 mod cards;
+mod live;
+mod operation;
 mod pipes;
 mod push;
+mod site;
 mod topics;
 
 use std::{fs, path::Path, time::Duration};
@@ -33,6 +36,7 @@ use crate::{
         url::RelayUrl,
     },
 };
+use site::{Door, Site, on_both};
 
 pub(super) const TOKEN_KEY: Key = Key([9; 32]);
 
@@ -59,25 +63,25 @@ fn credentials(who: usize) -> Credentials {
     }
 }
 
-async fn connect(relay: &Relay) -> TlsStream<Socket> {
-    let url = RelayUrl::parse(relay.url()).unwrap();
+async fn connect(relay: &impl Door) -> TlsStream<Socket> {
+    let url = RelayUrl::parse(relay.next_url()).unwrap();
     tls::connect(&url, Socket::new(TcpStream::connect(url.authority()).await.unwrap()).unwrap()).await.unwrap()
 }
 
 pub(super) struct Link(FrameReader<ReadHalf<TlsStream<Socket>>>, WriteHalf<TlsStream<Socket>>);
 
 impl Link {
-    async fn dial(relay: &Relay, login: Option<Credentials>) -> crate::Result<Self> {
-        let dial = Dial { url: RelayUrl::parse(relay.url()).unwrap(), login, dialler: Dialler::default() };
+    async fn dial(relay: &impl Door, login: Option<Credentials>) -> crate::Result<Self> {
+        let dial = Dial { url: RelayUrl::parse(relay.next_url()).unwrap(), login, dialler: Dialler::default() };
         hushwire::open(&dial).await.map(|opened| Self(opened.reader, opened.writer))
     }
 
-    pub(super) async fn guest(relay: &Relay) -> Self {
+    pub(super) async fn guest(relay: &impl Door) -> Self {
         Self::dial(relay, None).await.unwrap()
     }
 
     /// Logs in as the user 0, and returns the first mail.
-    pub(super) async fn follow(relay: &Relay, after: Option<Position>) -> (Self, Mail) {
+    pub(super) async fn follow(relay: &impl Door, after: Option<Position>) -> (Self, Mail) {
         let mut link = Self::dial(relay, Some(credentials(0))).await.unwrap();
         link.send(ClientFrame::Follow { after }).await;
         let mail = link.mail().await;
@@ -85,7 +89,7 @@ impl Link {
     }
 
     /// With TLS, and nothing said yet.
-    async fn raw(relay: &Relay) -> Self {
+    async fn raw(relay: &impl Door) -> Self {
         let (reader, writer) = tokio::io::split(connect(relay).await);
         Self(FrameReader::new(reader), writer)
     }
@@ -147,21 +151,17 @@ fn contents(mail: &Mail) -> Vec<&[u8]> {
     mail.envelopes.iter().map(|envelope| &envelope[..]).collect()
 }
 
-#[tokio::test]
-async fn mail_is_kept_in_order_and_once_until_it_is_acknowledged() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn mail_is_kept_in_order_and_once_until_it_is_acknowledged(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     assert_eq!(Link::guest(&relay).await.deposit(None, true, &[b"a", b"b"]).await, (2, None));
     let (_, first) = Link::follow(&relay, None).await;
     relay.shutdown().await;
 
-    let url = relay.url().to_owned();
-    let relay = start(
-        dir.path(),
-        RelayParams { listen: Some(RelayUrl::parse(&url).unwrap().authority()), ..Default::default() },
-    )
-    .await;
-    assert_eq!(relay.url(), url);
+    let url = relay.0[0].url().to_owned();
+    let relay = site
+        .start(RelayParams { listen: Some(RelayUrl::parse(&url).unwrap().authority()), ..Default::default() })
+        .await;
+    assert_eq!(relay.0[0].url(), url);
     assert_eq!(Link::guest(&relay).await.deposit(None, true, &[b"b", b"c"]).await, (2, None));
     assert_eq!(contents(&Link::follow(&relay, None).await.1), [b"a", b"b", b"c"]);
 
@@ -172,27 +172,22 @@ async fn mail_is_kept_in_order_and_once_until_it_is_acknowledged() {
     assert_eq!(Link::follow(&relay, None).await.1, Mail::default());
 }
 
-#[tokio::test]
-async fn a_restored_relay_does_not_skip_mail_with_a_reused_number() {
-    let (dir, backup) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    start(dir.path(), RelayParams::default()).await.shutdown().await;
-    fs::copy(dir.path().join("relay.db"), backup.path().join("relay.db")).unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_restored_relay_does_not_skip_mail_with_a_reused_number(mut site: Site) {
+    site.start(RelayParams::default()).await.shutdown().await;
+    let backup = site.restored();
+    let relay = site.start(RelayParams::default()).await;
     Link::guest(&relay).await.deposit(None, true, &[b"before"]).await;
     let position = Link::follow(&relay, None).await.1.position;
 
-    let restored = start(backup.path(), RelayParams::default()).await;
+    let restored = backup.start(RelayParams::default()).await;
     Link::guest(&restored).await.deposit(None, true, &[b"after"]).await;
     let mail = Link::follow(&restored, position).await.1;
     assert_eq!((contents(&mail), mail.position.unwrap().number), (vec![&b"after"[..]], position.unwrap().number));
 }
 
-#[tokio::test]
-async fn strangers_and_contacts_have_separate_quotas() {
-    let dir = tempfile::tempdir().unwrap();
+async fn strangers_and_contacts_have_separate_quotas(site: Site) {
     let relay =
-        start(dir.path(), RelayParams { stranger_messages: Some(1), mailbox_bytes: Some(10), ..Default::default() })
-            .await;
+        site.start(RelayParams { stranger_messages: Some(1), mailbox_bytes: Some(10), ..Default::default() }).await;
     let (mut owner, _) = Link::follow(&relay, None).await;
     owner.send(ClientFrame::Revoke(vec![2])).await;
     owner.flush().await;
@@ -216,10 +211,8 @@ async fn strangers_and_contacts_have_separate_quotas() {
     assert_eq!(sender.deposit(None, false, &[b"s2"]).await, (1, None));
 }
 
-#[tokio::test]
-async fn the_whole_store_and_each_envelope_have_a_cap() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams { relay_bytes: Some(660_000), ..Default::default() }).await;
+async fn the_whole_store_and_each_envelope_have_a_cap(site: Site) {
+    let relay = site.start(RelayParams { relay_bytes: Some(660_000), ..Default::default() }).await;
     let mut sender = Link::guest(&relay).await;
     assert_eq!(sender.deposit(None, true, &[&vec![0; ENVELOPE_BYTES + 1]]).await, (0, Some(Refusal::TooLarge)));
     assert_eq!(sender.deposit(None, true, &[&[1; 200_000], &[2; 200_000]]).await, (1, Some(Refusal::RelayFull)));
@@ -228,19 +221,18 @@ async fn the_whole_store_and_each_envelope_have_a_cap() {
     // The other half is for contacts.
     drop(Link::follow(&relay, None).await);
     let token = Some(Token::issue(&TOKEN_KEY, 1));
-    assert_eq!(sender.deposit(token, true, &[&[2; 200_000], &[3; 200_000]]).await, (1, Some(Refusal::RelayFull)));
+    // SQLite's empty tables take room too.
+    let last = vec![3; if site.is_cluster() { 270_000 } else { 200_000 }];
+    assert_eq!(sender.deposit(token, true, &[&[2; 200_000], &last]).await, (1, Some(Refusal::RelayFull)));
 
     let envelopes = vec![Parcel { bytes: vec![1].into(), wake: false, mark: None }; BATCH_ITEMS + 1];
     sender.send(ClientFrame::Deposit(Deposit { id: 1, to: address(0), token, resume: true, envelopes })).await;
     assert!(sender.bye().await.contains("too many"));
 }
 
-#[tokio::test]
-async fn old_mail_expires_frees_its_room_and_the_reader_is_told() {
-    let dir = tempfile::tempdir().unwrap();
+async fn old_mail_expires_frees_its_room_and_the_reader_is_told(site: Site) {
     let relay =
-        start(dir.path(), RelayParams { retention_ms: Some(100), stranger_messages: Some(1), ..Default::default() })
-            .await;
+        site.start(RelayParams { retention_ms: Some(100), stranger_messages: Some(1), ..Default::default() }).await;
     drop(Link::follow(&relay, None).await);
     let mut sender = Link::guest(&relay).await;
     sender.deposit(None, true, &[b"old"]).await;
@@ -251,10 +243,8 @@ async fn old_mail_expires_frees_its_room_and_the_reader_is_told() {
     assert!(mail.expired && !contents(&mail).contains(&&b"old"[..]));
 }
 
-#[tokio::test]
-async fn only_the_owner_reads_or_acknowledges_a_mailbox() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn only_the_owner_reads_or_acknowledges_a_mailbox(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     Link::guest(&relay).await.deposit(None, true, &[b"private"]).await;
     let position = Link::follow(&relay, None).await.1.position.unwrap();
 
@@ -288,16 +278,14 @@ async fn a_login_is_good_for_one_tls_session_only() {
     second
         .send(Hello {
             keep_alive_ms: 1000,
-            login: Some(Login { is_visitor: false, certificate, signature, token_key }),
+            login: Some(Login { is_visitor: false, access: Vec::new(), certificate, signature, token_key }),
         })
         .await;
     assert!(second.bye().await.contains("signature"));
 }
 
-#[tokio::test]
-async fn a_newer_link_takes_the_mailbox_over() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_newer_link_takes_the_mailbox_over(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut older, _) = Link::follow(&relay, None).await;
     let (mut newer, _) = Link::follow(&relay, None).await;
     assert!(older.bye().await.contains("took over"));
@@ -324,4 +312,112 @@ async fn garbage_ends_its_own_link_and_no_other() {
         assert!(link.bye().await.contains("garbage"));
     }
     assert_eq!(bystander.deposit(None, true, &[b"still served"]).await, (1, None));
+}
+
+async fn writers_at_once_keep_their_order_and_the_quota_to_the_message(site: Site) {
+    let relay = site.start(RelayParams { stranger_messages: Some(100), ..Default::default() }).await;
+    let write = async |writer: u8| {
+        let (mut link, mut stored) = (Link::guest(&relay).await, 0);
+        while link.deposit(None, true, &[&[writer, stored]]).await == (1, None) {
+            stored += 1;
+        }
+        stored
+    };
+    let stored: [u8; 4] = tokio::join!(write(0), write(1), write(2), write(3)).into();
+    let mail = Link::follow(&relay, None).await.1;
+    assert_eq!((stored.iter().sum::<u8>(), mail.envelopes.len()), (100, 100));
+    for (writer, stored) in (0..).zip(stored) {
+        assert!(contents(&mail).iter().filter(|bytes| bytes[0] == writer).map(|bytes| bytes[1]).eq(0..stored));
+    }
+}
+
+async fn the_largest_envelopes_and_a_long_backlog_come_whole_and_in_order(site: Site) {
+    let relay = site.start(RelayParams { stranger_messages: Some(2000), ..Default::default() }).await;
+    let large = |fill: usize| (0..ENVELOPE_BYTES).map(|index| (index / 1000 + fill) as u8).collect::<Vec<_>>();
+    let small = (0..1200).map(|number: u32| number.to_le_bytes().to_vec());
+    let sent: Vec<_> = [large(0)].into_iter().chain(small).chain([large(1), large(2)]).collect();
+    let mut sender = Link::guest(&relay).await;
+    for batch in sent.chunk_by(|one, next| one.len() == 4 && next.len() == 4 && next[0] % 4 != 0) {
+        assert_eq!(
+            sender.deposit(None, true, &batch.iter().map(Vec::as_slice).collect::<Vec<_>>()).await,
+            (batch.len(), None)
+        );
+    }
+    let (mut owner, mut mail) = Link::follow(&relay, None).await;
+    let mut received = Vec::new();
+    loop {
+        assert!(mail.envelopes.len() <= BATCH_ITEMS);
+        received.extend(mail.envelopes.into_iter().map(|envelope| envelope.into_vec()));
+        if !mail.more {
+            break assert!(received == sent);
+        }
+        mail = owner.mail().await;
+    }
+}
+
+async fn a_repeat_of_mail_that_was_acknowledged_is_delivered_again(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
+    let mut sender = Link::guest(&relay).await;
+    sender.deposit(None, true, &[b"first"]).await;
+    let first = Link::follow(&relay, None).await.1.position;
+    sender.deposit(None, true, &[b"second"]).await;
+    sender.deposit(None, true, &[b"third"]).await;
+    drop(Link::follow(&relay, first).await);
+    assert_eq!(sender.deposit(None, true, &[b"first", b"second"]).await, (2, None));
+    assert_eq!(contents(&Link::follow(&relay, None).await.1), [&b"second"[..], b"third", b"first"]);
+}
+
+async fn each_token_of_a_long_revoked_list_is_refused_and_no_other(site: Site) {
+    let relay = site.start(RelayParams { stranger_messages: Some(1), ..Default::default() }).await;
+    let ((mut owner, _), mut sender) = (Link::follow(&relay, None).await, Link::guest(&relay).await);
+    sender.deposit(None, true, &[b"fills the strangers' share"]).await;
+    for (round, count) in [(0, 2000), (1, 600), (2, 0)] {
+        owner.send(ClientFrame::Revoke((0..count).rev().map(|id| 2 * id).collect())).await;
+        owner.flush().await;
+        for id in [-1, 0, 1, 1022, 1023, 1024, 1198, 1200, 3998, 3999, 4000] {
+            let envelope = format!("{round} {id}");
+            let (stored, _) = sender.deposit(Some(Token::issue(&TOKEN_KEY, id)), true, &[envelope.as_bytes()]).await;
+            assert_eq!(stored == 0, id % 2 == 0 && id < 2 * count, "{envelope}");
+        }
+    }
+}
+
+async fn a_flood_from_strangers_leaves_room_for_contacts(site: Site) {
+    let relay = site.start(RelayParams { relay_bytes: Some(2 << 20), ..Default::default() }).await;
+    drop(Link::follow(&relay, None).await);
+    let mut link = Link::guest(&relay).await;
+    let mut refusals = Vec::new();
+    for round in 0..60u8 {
+        // Half goes to the victim, and half to addresses that nobody has.
+        let to = if round % 2 == 0 { address(0) } else { Address::random(1).unwrap() };
+        let envelopes =
+            (0..50).map(|index| Parcel { bytes: [round, index].repeat(500).into(), wake: false, mark: None });
+        link.send(ClientFrame::Deposit(Deposit {
+            id: 1,
+            to,
+            token: None,
+            resume: true,
+            envelopes: envelopes.collect(),
+        }))
+        .await;
+        let RelayFrame::Receipt(receipt) = link.answer().await else { panic!("expected a receipt") };
+        refusals.extend(receipt.refusal);
+    }
+    assert!(refusals.len() > 30);
+    assert_eq!(link.deposit(Some(Token::issue(&TOKEN_KEY, 1)), true, &[&[7; 500_000]]).await, (1, None));
+}
+
+on_both! {
+    mail_is_kept_in_order_and_once_until_it_is_acknowledged,
+    a_restored_relay_does_not_skip_mail_with_a_reused_number,
+    strangers_and_contacts_have_separate_quotas,
+    the_whole_store_and_each_envelope_have_a_cap,
+    old_mail_expires_frees_its_room_and_the_reader_is_told,
+    only_the_owner_reads_or_acknowledges_a_mailbox,
+    a_newer_link_takes_the_mailbox_over,
+    writers_at_once_keep_their_order_and_the_quota_to_the_message,
+    the_largest_envelopes_and_a_long_backlog_come_whole_and_in_order,
+    a_repeat_of_mail_that_was_acknowledged_is_delivered_again,
+    each_token_of_a_long_revoked_list_is_refused_and_no_other,
+    a_flood_from_strangers_leaves_room_for_contacts,
 }

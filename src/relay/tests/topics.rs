@@ -22,7 +22,12 @@ fn entries(page: &Page) -> Vec<&[u8]> {
 }
 
 impl Link {
-    async fn append_as(&mut self, key: TopicKey, after: Option<u64>, entries: &[&[u8]]) -> (usize, Option<Refusal>) {
+    pub(super) async fn append_as(
+        &mut self,
+        key: TopicKey,
+        after: Option<u64>,
+        entries: &[&[u8]],
+    ) -> (usize, Option<Refusal>) {
         let (topic, entries) = (key.id(), entries.iter().map(|bytes| entry(bytes)).collect());
         self.send(ClientFrame::Append(Append { bell: None, id: 7, key, unless_barrier_after: after, entries })).await;
         let RelayFrame::Appended(appended) = self.answer().await else { panic!("expected a receipt") };
@@ -56,15 +61,13 @@ impl Link {
     }
 }
 
-#[tokio::test]
-async fn entries_are_kept_once_and_in_one_order_through_a_restart() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn entries_are_kept_once_and_in_one_order_through_a_restart(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     assert_eq!(Link::guest(&relay).await.append(&[b"a", b"b"]).await, (2, None));
     let first = Link::guest(&relay).await.read_all().await;
     relay.shutdown().await;
 
-    let relay = start(dir.path(), RelayParams::default()).await;
+    let relay = site.start(RelayParams::default()).await;
     let mut link = Link::guest(&relay).await;
     assert_eq!(link.append(&[b"b", b"c", b"c"]).await, (3, None));
     let all = link.read_all().await;
@@ -74,19 +77,15 @@ async fn entries_are_kept_once_and_in_one_order_through_a_restart() {
     assert_eq!((entries(&rest), rest.rewound, rest.expired), (vec![&b"c"[..]], false, false));
 }
 
-#[tokio::test]
-async fn knowing_a_topics_id_does_not_let_one_write_to_it() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn knowing_a_topics_id_does_not_let_one_write_to_it(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let mut link = Link::guest(&relay).await;
     link.append_as(TopicKey(KEY.id()), None, &[b"junk"]).await;
     assert!(link.read_all().await.entries.is_empty());
 }
 
-#[tokio::test]
-async fn of_two_racing_barriers_one_is_stored_and_the_other_writer_must_read_it_first() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn of_two_racing_barriers_one_is_stored_and_the_other_writer_must_read_it_first(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut ann, mut ben) = (Link::guest(&relay).await, Link::guest(&relay).await);
     // Other entries hold nobody up.
     ann.append(&[b"text"]).await;
@@ -103,10 +102,8 @@ async fn of_two_racing_barriers_one_is_stored_and_the_other_writer_must_read_it_
     assert_eq!(ann.read_all().await.entries.len(), 3);
 }
 
-#[tokio::test]
-async fn a_read_waits_for_news_until_it_is_ended() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_read_waits_for_news_until_it_is_ended(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut reader, mut writer) = (Link::guest(&relay).await, Link::guest(&relay).await);
     // The second takes the place of the first.
     for _ in 0..2 {
@@ -125,10 +122,8 @@ async fn a_read_waits_for_news_until_it_is_ended() {
     reader.hears_nothing().await;
 }
 
-#[tokio::test]
-async fn a_page_is_bounded_in_count_and_bytes_and_holds_at_least_one_entry() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_page_is_bounded_in_count_and_bytes_and_holds_at_least_one_entry(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let mut link = Link::guest(&relay).await;
     let mut written: Vec<_> = (0..=TOPIC_BATCH_ITEMS).map(|index| index.to_string().into_bytes()).collect();
     written.extend([vec![1; TOPIC_ENTRY_BYTES], vec![2; TOPIC_BATCH_BYTES / 2], vec![3; TOPIC_BATCH_BYTES / 2]]);
@@ -146,10 +141,8 @@ async fn a_page_is_bounded_in_count_and_bytes_and_holds_at_least_one_entry() {
     assert!(pages.iter().flat_map(entries).eq(written));
 }
 
-#[tokio::test]
-async fn a_reader_is_told_what_has_expired_and_whether_a_barrier_was_in_it() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_reader_is_told_what_has_expired_and_whether_a_barrier_was_in_it(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let mut link = Link::guest(&relay).await;
     link.append(&[b"!commit"]).await;
     let middle = link.read_all().await.position;
@@ -158,7 +151,7 @@ async fn a_reader_is_told_what_has_expired_and_whether_a_barrier_was_in_it() {
     relay.shutdown().await;
 
     let params = RelayParams { retention_ms: Some(100), topic_entries: Some(2), ..Default::default() };
-    let relay = start(dir.path(), params).await;
+    let relay = site.start(params).await;
     let mut link = Link::guest(&relay).await;
     while !link.read_all().await.entries.is_empty() {
         tokio::time::sleep(Duration::from_millis(20)).await;
@@ -172,35 +165,31 @@ async fn a_reader_is_told_what_has_expired_and_whether_a_barrier_was_in_it() {
     assert_eq!(link.append(&[b"room", b"again"]).await, (2, None));
 }
 
-#[tokio::test]
-async fn a_restored_relay_says_so_and_goes_on_from_the_last_shared_entry() {
-    let (dir, backup) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_restored_relay_says_so_and_goes_on_from_the_last_shared_entry(mut site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     Link::guest(&relay).await.append(&[b"kept"]).await;
     relay.shutdown().await;
-    fs::copy(dir.path().join("relay.db"), backup.path().join("relay.db")).unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+    let backup = site.restored();
+    let relay = site.start(RelayParams::default()).await;
     let mut link = Link::guest(&relay).await;
     link.append(&[b"lost"]).await;
     let position = link.read_all().await.position;
 
-    let restored = start(backup.path(), RelayParams::default()).await;
+    let restored = backup.start(RelayParams::default()).await;
     let mut link = Link::guest(&restored).await;
     link.send(read_of(KEY.id(), position, true)).await;
     assert!(link.page().await.rewound);
     link.append(&[b"new"]).await;
     let page = link.read(position).await;
-    // The run that wrote "lost" left nothing in the backup, so all is read again.
-    assert_eq!((entries(&page), page.rewound), (vec![&b"kept"[..], b"new"], true));
+    // The run that wrote "lost" left nothing in the backup, so SQLite gives all again. A cluster goes by the numbers.
+    assert_eq!((&entries(&page)[..], page.rewound), (&[&b"kept"[..], b"new"][usize::from(site.is_cluster())..], true));
     assert!(link.read(Position { generation: u64::MAX, number: u64::MAX }).await.rewound);
 }
 
-#[tokio::test]
-async fn a_topic_an_entry_an_append_and_a_link_each_have_a_cap() {
-    let dir = tempfile::tempdir().unwrap();
+async fn a_topic_an_entry_an_append_and_a_link_each_have_a_cap(site: Site) {
     let params =
         RelayParams { topic_entries: Some(3), topic_bytes: Some(10), relay_bytes: Some(600_000), ..Default::default() };
-    let relay = start(dir.path(), params).await;
+    let relay = site.start(params).await;
     let mut link = Link::guest(&relay).await;
     assert_eq!(link.append(&[&vec![0; TOPIC_ENTRY_BYTES + 1]]).await, (0, Some(Refusal::TooLarge)));
     assert_eq!(link.append(&[&vec![0; 300_000]]).await, (0, Some(Refusal::RelayFull)));
@@ -219,10 +208,8 @@ async fn a_topic_an_entry_an_append_and_a_link_each_have_a_cap() {
     assert!(link.bye().await.contains("too many topics"));
 }
 
-#[tokio::test]
-async fn a_signal_reaches_the_other_readers_and_is_not_stored() {
-    let dir = tempfile::tempdir().unwrap();
-    let relay = start(dir.path(), RelayParams::default()).await;
+async fn a_signal_reaches_the_other_readers_and_is_not_stored(site: Site) {
+    let relay = site.start(RelayParams::default()).await;
     let (mut ann, mut ben, mut gone) =
         (Link::guest(&relay).await, Link::guest(&relay).await, Link::guest(&relay).await);
     for link in [&mut ann, &mut ben, &mut gone] {
@@ -237,4 +224,49 @@ async fn a_signal_reaches_the_other_readers_and_is_not_stored() {
     assert_eq!(ben.answer().await, RelayFrame::Signal { topic: KEY.id(), bytes: b"typing".to_vec().into() });
     gone.hears_nothing().await;
     assert!(ann.read_all().await.entries.is_empty());
+}
+
+#[cfg(feature = "nats")]
+#[tokio::test]
+async fn after_a_move_to_a_cluster_a_reader_goes_on_from_any_old_position() {
+    let mut site = Site::sqlite();
+    let relay = site.start(RelayParams::default()).await;
+    let (mut link, mut positions) = (Link::guest(&relay).await, vec![Position::default()]);
+    let written: Vec<_> = (0..12).map(|index| vec![if index == 5 { b'!' } else { index }; 100_000]).collect();
+    for entry in &written {
+        link.append(&[entry]).await;
+        positions.push(link.read(*positions.last().unwrap()).await.position);
+    }
+    relay.shutdown().await;
+
+    site.cluster = Site::nats().cluster;
+    // As if the first move had been cut short at its very end.
+    site.start(RelayParams::default()).await.shutdown().await;
+    fs::remove_file(site.dir.path().join("moved")).unwrap();
+    let relay = site.start(RelayParams::default()).await;
+    let mut link = Link::guest(&relay).await;
+    for (index, &position) in positions.iter().enumerate() {
+        let (mut page, mut rest) = (Page { position, more: true, ..Page::default() }, Vec::new());
+        while page.more {
+            page = link.read(page.position).await;
+            assert!(!page.rewound && !page.expired);
+            rest.extend(page.entries.iter().map(|entry| (entry.number, entry.bytes.to_vec())));
+        }
+        let numbers = positions[index + 1..].iter().map(|position| position.number);
+        assert!(rest.into_iter().eq(numbers.zip(written[index..].iter().cloned())), "{index}");
+    }
+    assert_eq!(link.append_as(KEY, Some(positions[5].number), &[b"late"]).await, (0, Some(Refusal::Behind)));
+    assert_eq!(link.append_as(KEY, Some(positions[6].number), &[b"in time"]).await, (1, None));
+}
+
+on_both! {
+    entries_are_kept_once_and_in_one_order_through_a_restart,
+    knowing_a_topics_id_does_not_let_one_write_to_it,
+    of_two_racing_barriers_one_is_stored_and_the_other_writer_must_read_it_first,
+    a_read_waits_for_news_until_it_is_ended,
+    a_page_is_bounded_in_count_and_bytes_and_holds_at_least_one_entry,
+    a_reader_is_told_what_has_expired_and_whether_a_barrier_was_in_it,
+    a_restored_relay_says_so_and_goes_on_from_the_last_shared_entry,
+    a_topic_an_entry_an_append_and_a_link_each_have_a_cap,
+    a_signal_reaches_the_other_readers_and_is_not_stored,
 }

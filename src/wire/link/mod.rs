@@ -1,5 +1,6 @@
 //! What a client and a hushwire relay say to each other inside TLS.
 
+pub(crate) mod access;
 pub(crate) mod allowance;
 pub(crate) mod blob;
 pub(crate) mod framing;
@@ -69,6 +70,9 @@ pub(crate) struct Login {
     /// Whether the account's present link is to keep its live frames and its pipes.
     #[serde(default)]
     pub is_visitor: bool,
+    /// For a relay that gives a new mailbox only to those who have one of its access tokens.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub access: Vec<access::Proof>,
 }
 
 /// What a login signs. It comes from the TLS session's secret, so it is fresh, and a relay cannot
@@ -208,6 +212,8 @@ pub(crate) enum Refusal {
     TopicFull,
     /// A barrier lies after what the writer has read.
     Behind,
+    /// This sender has had its share for the moment.
+    TooFast,
     /// The relay's own store failed, or the reason is newer than this reader.
     #[serde(other)]
     Unavailable,

@@ -20,6 +20,12 @@ impl Token {
         Self { id, mac: key.hash(&[b"deposit token", &id.to_le_bytes()]) }
     }
 
+    /// Only its holder and the mailbox's owner know this.
+    #[cfg(feature = "relay")]
+    pub fn secret(&self) -> [u8; 32] {
+        self.mac
+    }
+
     #[cfg(feature = "relay")]
     pub fn is_issued_by(&self, key: &Key) -> bool {
         // `Hash` compares in constant time.

@@ -1,14 +1,16 @@
 //! The SQL of push tokens.
 
-use super::{
-    Subject,
-    tables::{EXPIRY_STEP, Tables},
+use super::tables::{EXPIRY_STEP, Tables};
+use crate::{
+    error::Result,
+    limits::BELL_SUBSCRIPTIONS,
+    relay::storage::{
+        Subject,
+        rules::{TOKEN_LIFETIME_MS, TOKEN_RENEWAL_MS},
+    },
+    runtime,
+    wire::link::wake::Hint,
 };
-use crate::{error::Result, limits::BELL_SUBSCRIPTIONS, runtime, wire::link::wake::Hint};
-
-const DAY_MS: u64 = 24 * 3600 * 1000;
-/// A client renews its tokens with every link. One that has not for this long is gone.
-const LIFETIME_MS: u64 = 180 * DAY_MS;
 
 impl Subject {
     /// No address is as short as a bell.
@@ -21,7 +23,6 @@ impl Subject {
 }
 
 impl Tables<'_> {
-    /// A renewal writes once in a day at most, so most cost no sync.
     pub fn subscribe(&self, subject: &Subject, hint: &Hint, token: Option<&str>) -> Result<bool> {
         let (name, hint, now) = (subject.name(), &hint[..], runtime::unix_ms());
         if let Subject::Mailbox(_) = subject {
@@ -39,13 +40,13 @@ impl Tables<'_> {
             )
         };
         if !self.exists("SELECT 1 FROM subscriptions WHERE subject = ? AND hint = ?", (name, hint))?
-            && (self.room_for_strangers() == 0 || is_crowded()?)
+            && (self.room.get().for_strangers() == 0 || is_crowded()?)
         {
             return Ok(false);
         }
         let sql = "INSERT INTO subscriptions VALUES (?1, ?2, ?3, ?4)
                    ON CONFLICT DO UPDATE SET token = ?3, renewed_at = ?4 WHERE token != ?3 OR renewed_at < ?5";
-        self.execute(sql, (name, hint, token, now, now.saturating_sub(DAY_MS))).map(|_| true)
+        self.execute(sql, (name, hint, token, now, now.saturating_sub(TOKEN_RENEWAL_MS))).map(|_| true)
     }
 
     pub fn subscribers(&self, subject: &Subject) -> Result<Vec<(Hint, String)>> {
@@ -63,6 +64,6 @@ impl Tables<'_> {
     pub fn expire_some_subscriptions(&self) -> Result<bool> {
         let sql =
             "DELETE FROM subscriptions WHERE rowid IN (SELECT rowid FROM subscriptions WHERE renewed_at < ? LIMIT ?)";
-        Ok(self.execute(sql, (runtime::unix_ms().saturating_sub(LIFETIME_MS), EXPIRY_STEP))? == EXPIRY_STEP)
+        Ok(self.execute(sql, (runtime::unix_ms().saturating_sub(TOKEN_LIFETIME_MS), EXPIRY_STEP))? == EXPIRY_STEP)
     }
 }

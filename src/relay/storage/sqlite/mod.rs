@@ -1,5 +1,16 @@
 //! The SQLite back end: one thread that puts all waiting writes into one transaction and one sync.
 
+mod backup;
+mod blobs;
+mod cards;
+mod directory;
+#[cfg(feature = "nats")]
+mod export;
+mod mailboxes;
+mod subscriptions;
+mod tables;
+mod topics;
+
 use std::{
     collections::HashMap,
     path::{Path, PathBuf},
@@ -10,10 +21,11 @@ use rusqlite::Connection;
 use serde_bytes::ByteBuf;
 use tokio::sync::oneshot;
 
-use super::{Quotas, Storage, Subject, blobs, tables::Tables};
+use super::{Quotas, Room, Storage, Subject, new_generation};
 use crate::{
-    crypto::{address::Address, random, seal::Key},
+    crypto::{address::Address, seal::Key},
     error::{Error, Result, guard},
+    relay::peers::Peers,
     runtime,
     sqlite::{Folder, Format, Log},
     wire::directory::{Entry, FactDigest, Listing},
@@ -25,6 +37,8 @@ use crate::{
         wake::Hint,
     },
 };
+pub(in crate::relay) use backup::back_up;
+use tables::Tables;
 
 static FORMAT: Format =
     Format { name: "relay", id: i32::from_be_bytes(*b"hwRL"), migrations: &[include_str!("0001.sql")] };
@@ -110,7 +124,7 @@ pub(in crate::relay) struct SqliteStorage {
     jobs: mpsc::Sender<Job>,
     generation: Generation,
     /// The folder of their bytes.
-    pub(super) blobs: PathBuf,
+    blobs: PathBuf,
 }
 
 impl SqliteStorage {
@@ -133,11 +147,20 @@ impl SqliteStorage {
         blobs::sweep(&db, &blobs)?;
         db.execute_batch("PRAGMA secure_delete = FAST; PRAGMA cache_size = -32768")?;
 
-        // SQLite's integers are signed.
-        let generation = u64::from_le_bytes(random()) >> 1;
+        let generation = new_generation();
         let (jobs, queue) = mpsc::channel();
         runtime::thread("hushwire-relay", move || run(db, &log, folder, &queue, quotas, generation))?;
         Ok((Self { jobs, generation, blobs }, keys))
+    }
+
+    /// `give` is called on the store's thread, which does nothing else meanwhile.
+    #[cfg(feature = "nats")]
+    pub(super) fn export(
+        &self,
+        give: impl Fn(u64, super::holding::Holding) -> Result<()> + Send + 'static,
+    ) -> impl Future<Output = Result<()>> {
+        let blobs = self.blobs.clone();
+        self.look(move |tables| tables.export(&blobs, give))
     }
 
     fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> impl Future<Output = Result<T>> {
@@ -147,14 +170,14 @@ impl SqliteStorage {
     }
 
     /// It sees only what is durable, and waits for no sync of its own.
-    pub(super) fn look<T: Send + 'static>(
+    fn look<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Tables<'_>) -> Result<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
         self.submit(|reply| Job::Look(Box::new(move |tables| drop(reply.send(guard(|| work(tables)))))))
     }
 
-    pub(super) fn write<T: Send + 'static>(
+    fn write<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Tables<'_>) -> Result<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
@@ -196,6 +219,7 @@ fn run(db: Connection, log: &Log, folder: Folder, queue: &mpsc::Receiver<Job>, q
             waiting.wake(&tables);
             let durable = committed.and_then(|()| log.sync(&db));
             replies.into_iter().for_each(|reply| reply(durable.clone()));
+            *tables.last_write.borrow_mut() = durable;
             // A topic's readers do wait for it: one that had merged a commit which is then lost would be cut off.
             tables.grown.take().iter().for_each(|topic| watching.wake(topic));
             tables.measure_room();
@@ -227,9 +251,19 @@ fn commit(tables: &Tables<'_>, writes: Vec<Work>, replies: &mut Vec<Reply>) -> R
     committed
 }
 
+impl Peers for SqliteStorage {}
+
 impl Storage for SqliteStorage {
     fn generation(&self) -> Generation {
         self.generation
+    }
+
+    fn room(&self) -> impl Future<Output = Result<Room>> + Send {
+        self.look(|tables| tables.last_write.borrow().clone().map(|()| tables.room.get()))
+    }
+
+    fn is_claimed(&self, owner: Address) -> impl Future<Output = Result<bool>> + Send {
+        self.look(move |tables| Ok(tables.find(&owner)?.is_some_and(|mailbox| mailbox.token_key.is_some())))
     }
 
     fn claim(&self, owner: Address, token_key: Key) -> impl Future<Output = Result<()>> + Send {

@@ -24,10 +24,12 @@ impl Tables<'_> {
         }
         let room = CARD_PACKAGES.saturating_sub(self.stock(mailbox.id)?.len());
         for package in publish.packages.iter().filter(|package| package.bytes.len() <= KEY_PACKAGE_BYTES).take(room) {
-            let Some(left) = self.room.get().checked_sub(package.bytes.len() as u64) else { break };
+            if self.room.get().left() < package.bytes.len() as u64 {
+                break;
+            }
             let row = (mailbox.id, &package.id[..], package.last_resort, &package.bytes[..]);
             self.execute("INSERT OR IGNORE INTO packages VALUES (NULL, ?, ?, ?, ?)", row)?;
-            self.room.set(left);
+            self.spend(package.bytes.len());
         }
         self.stock(mailbox.id)
     }

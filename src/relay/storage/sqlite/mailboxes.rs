@@ -7,8 +7,9 @@ use rusqlite::OptionalExtension;
 use super::tables::{EXPIRY_STEP, Tables};
 use crate::{
     crypto::{address::Address, hash, seal::Key},
-    error::{Error, ErrorCode, Result},
-    limits::{BATCH_BYTES, BATCH_ITEMS, ENVELOPE_BYTES},
+    error::Result,
+    limits::{BATCH_BYTES, BATCH_ITEMS},
+    relay::storage::Usage,
     runtime,
     wire::link::{
         Deposit, Mail, Position, Receipt, Refusal,
@@ -16,16 +17,10 @@ use crate::{
     },
 };
 
-#[derive(Clone, Copy, Default)]
-struct Usage {
-    messages: u64,
-    bytes: u64,
-}
-
 #[derive(Default)]
 pub(super) struct Mailbox {
     pub id: i64,
-    token_key: Option<[u8; 32]>,
+    pub token_key: Option<[u8; 32]>,
     revoked_digest: Option<[u8; 16]>,
     last_number: u64,
     expired_up_to: u64,
@@ -45,8 +40,8 @@ impl Tables<'_> {
                 revoked_digest: row.get(2)?,
                 last_number: row.get(3)?,
                 expired_up_to: row.get(4)?,
-                contacts: Usage { messages: row.get(5)?, bytes: row.get(6)? },
-                strangers: Usage { messages: row.get(7)?, bytes: row.get(8)? },
+                contacts: Usage { items: row.get(5)?, bytes: row.get(6)? },
+                strangers: Usage { items: row.get(7)?, bytes: row.get(8)? },
             })
         });
         Ok(found.optional()?)
@@ -60,10 +55,7 @@ impl Tables<'_> {
     pub fn claim(&self, owner: &Address, token_key: &Key) -> Result<()> {
         let mailbox = match self.find(owner)? {
             Some(mailbox) => mailbox,
-            None if self.room.get() == 0 => {
-                return Err(Error::new(ErrorCode::RateLimited, "the relay is full and takes no new mailbox"));
-            }
-            None => self.create(owner)?,
+            None => self.room.get().check_new_mailbox().and_then(|()| self.create(owner))?,
         };
         self.execute(
             "UPDATE mailboxes SET token_key = ?2 WHERE id = ?1 AND token_key IS NOT ?2",
@@ -77,7 +69,7 @@ impl Tables<'_> {
         let digest = (!tokens.is_empty()).then(|| hash::digest(&[b"revoked tokens", &list]));
         let Some(mailbox) = self.find(owner)?.filter(|mailbox| mailbox.revoked_digest != digest) else { return Ok(()) };
         // A full relay keeps the old list. The owner sends it again at each login.
-        if self.room.get() < list.len() as u64 {
+        if self.room.get().left() < list.len() as u64 {
             return Ok(());
         }
         self.execute("DELETE FROM revoked WHERE mailbox = ?", [mailbox.id])?;
@@ -117,34 +109,14 @@ impl Tables<'_> {
     fn deposit(&self, deposit: &Deposit) -> Result<(usize, Option<Refusal>)> {
         let mut mailbox = self.find(&deposit.to)?.unwrap_or_default();
         let from_contact = self.is_contact(&mailbox, deposit.token)?;
-        let (mut usage, quota) = match from_contact {
-            true => {
-                (mailbox.contacts, Usage { messages: self.quotas.mailbox_messages, bytes: self.quotas.mailbox_bytes })
-            }
-            false => (
-                mailbox.strangers,
-                Usage { messages: self.quotas.stranger_messages, bytes: self.quotas.stranger_bytes },
-            ),
-        };
+        let mut usage = if from_contact { mailbox.contacts } else { mailbox.strangers };
 
         let (mut stored, mut refusal, now) = (0, None, runtime::unix_ms());
         for parcel in &deposit.envelopes {
             runtime::make_way();
-            let (size, digest) = (parcel.bytes.len() as u64, hash::digest::<16>(&[b"envelope", &parcel.bytes]));
+            let (size, digest) = (parcel.bytes.len(), hash::digest::<16>(&[b"envelope", &parcel.bytes]));
             if !self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND digest = ?", (mailbox.id, digest))? {
-                refusal = match () {
-                    () if parcel.bytes.len() > ENVELOPE_BYTES => Some(Refusal::TooLarge),
-                    // An empty mailbox takes any envelope, or one over the quota would block its sender for good.
-                    () if usage.messages >= quota.messages
-                        || (usage.messages > 0 && usage.bytes + size > quota.bytes) =>
-                    {
-                        Some(Refusal::MailboxFull)
-                    }
-                    () if size >= if from_contact { self.room.get() } else { self.room_for_strangers() } => {
-                        Some(Refusal::RelayFull)
-                    }
-                    () => None,
-                };
+                refusal = self.quotas.refuse_envelope(from_contact, usage, size, self.room.get());
                 if refusal.is_some() {
                     break;
                 }
@@ -155,8 +127,8 @@ impl Tables<'_> {
                 let row =
                     (mailbox.id, mailbox.last_number, self.generation, now, from_contact, digest, &parcel.bytes[..]);
                 self.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)?;
-                usage = Usage { messages: usage.messages + 1, bytes: usage.bytes + size };
-                self.room.set(self.room.get() - size);
+                usage.add(size);
+                self.spend(size);
             }
             stored += 1;
         }
@@ -164,7 +136,7 @@ impl Tables<'_> {
             true => "UPDATE mailboxes SET last_number = ?2, contact_messages = ?3, contact_bytes = ?4 WHERE id = ?1",
             false => "UPDATE mailboxes SET last_number = ?2, stranger_messages = ?3, stranger_bytes = ?4 WHERE id = ?1",
         };
-        self.execute(sql, (mailbox.id, mailbox.last_number, usage.messages, usage.bytes))?;
+        self.execute(sql, (mailbox.id, mailbox.last_number, usage.items, usage.bytes))?;
         Ok((stored, refusal))
     }
 

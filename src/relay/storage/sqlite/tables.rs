@@ -4,10 +4,10 @@ use std::cell::{Cell, RefCell};
 
 use rusqlite::{Connection, Params};
 
-use super::Quotas;
 use crate::{
     crypto::address::Address,
     error::Result,
+    relay::storage::{Quotas, Room},
     wire::link::{Generation, topic::TopicId},
 };
 
@@ -18,10 +18,10 @@ pub(super) struct Tables<'a> {
     pub db: &'a Connection,
     pub quotas: Quotas,
     pub generation: Generation,
-    /// What the store may still grow by: measured between transactions, and counted down within one.
-    pub room: Cell<u64>,
-    /// What the blobs took at that time.
-    blob_bytes: Cell<u64>,
+    /// It is measured between transactions, and counted on within one.
+    pub room: Cell<Room>,
+    /// How the last transaction has ended.
+    pub last_write: RefCell<Result<()>>,
     /// The mailboxes that have got mail.
     pub filled: RefCell<Vec<Address>>,
     /// The topics that have got entries.
@@ -34,8 +34,8 @@ impl<'a> Tables<'a> {
             db,
             quotas,
             generation,
-            room: 0.into(),
-            blob_bytes: 0.into(),
+            room: Cell::default(),
+            last_write: Ok(()).into(),
             filled: RefCell::default(),
             grown: RefCell::default(),
         };
@@ -43,14 +43,8 @@ impl<'a> Tables<'a> {
         tables
     }
 
-    /// Anyone can write to any address and make any number of topics, and must not fill the store for everybody.
-    pub fn room_for_strangers(&self) -> u64 {
-        self.room.get().saturating_sub(self.quotas.relay_bytes.saturating_sub(self.blob_bytes.get()) / 2)
-    }
-
-    /// Blobs take half of the store at most, and the other rules apply to what they leave.
-    pub fn room_for_blobs(&self) -> u64 {
-        (self.quotas.relay_bytes / 2).saturating_sub(self.blob_bytes.get()).min(self.room.get())
+    pub fn spend(&self, size: usize) {
+        self.room.set(self.room.get().less(size));
     }
 
     pub fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
@@ -64,14 +58,13 @@ impl<'a> Tables<'a> {
     /// It counts pages, so every table and index is included.
     pub fn measure_room(&self) {
         let pragma = |sql| self.db.prepare_cached(sql)?.query_row([], |row| row.get::<_, u64>(0));
-        let used = || -> Result<u64> {
-            self.blob_bytes.set(pragma("SELECT total FROM blob_bytes")?);
-            Ok(self.blob_bytes.get()
-                + pragma("PRAGMA page_count")?.saturating_sub(pragma("PRAGMA freelist_count")?)
-                    * pragma("PRAGMA page_size")?)
+        let measure = || -> Result<Room> {
+            let blobs = pragma("SELECT total FROM blob_bytes")?;
+            let pages = pragma("PRAGMA page_count")?.saturating_sub(pragma("PRAGMA freelist_count")?);
+            Ok(Room { cap: self.quotas.relay_bytes, used: blobs + pages * pragma("PRAGMA page_size")?, blobs })
         };
-        match used() {
-            Ok(used) => self.room.set(self.quotas.relay_bytes.saturating_sub(used)),
+        match measure() {
+            Ok(room) => self.room.set(room),
             Err(failure) => tracing::error!("cannot measure the store: {failure}"),
         }
     }

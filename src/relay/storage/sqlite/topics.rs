@@ -6,16 +6,14 @@ use super::tables::{EXPIRY_STEP, Tables};
 use crate::{
     crypto::hash,
     error::Result,
-    limits::{TOPIC_BATCH_BYTES, TOPIC_BATCH_ITEMS, TOPIC_ENTRY_BYTES},
+    limits::{TOPIC_BATCH_BYTES, TOPIC_BATCH_ITEMS},
+    relay::storage::rules::{TOMBSTONE_MS, Usage},
     runtime,
     wire::link::{
-        Position, Refusal,
+        Position,
         topic::{Append, Appended, Entry, Page, Read, TopicId},
     },
 };
-
-/// How long an empty topic's row stays, to tell a reader who comes back what it has missed.
-const TOMBSTONE_MS: u64 = 400 * 24 * 3600 * 1000;
 
 #[derive(Default)]
 struct Topic {
@@ -24,8 +22,7 @@ struct Topic {
     last_barrier: u64,
     expired_up_to: u64,
     expired_barrier: u64,
-    entries: u64,
-    bytes: u64,
+    usage: Usage,
 }
 
 impl Tables<'_> {
@@ -33,8 +30,8 @@ impl Tables<'_> {
         let sql = "SELECT id, last_number, last_barrier, expired_up_to, expired_barrier, entries, bytes
                    FROM topics WHERE name = ?";
         let found = self.db.prepare_cached(sql)?.query_row([&name[..]], |row| {
-            let (id, last_number, last_barrier, expired_up_to, expired_barrier, entries, bytes) = row.try_into()?;
-            Ok(Topic { id, last_number, last_barrier, expired_up_to, expired_barrier, entries, bytes })
+            let (id, last_number, last_barrier, expired_up_to, expired_barrier, items, bytes) = row.try_into()?;
+            Ok(Topic { id, last_number, last_barrier, expired_up_to, expired_barrier, usage: Usage { items, bytes } })
         });
         Ok(found.optional()?.unwrap_or_default())
     }
@@ -46,19 +43,9 @@ impl Tables<'_> {
         let (mut stored, mut refusal, first) = (0, None, topic.last_number);
         for entry in &append.entries {
             runtime::make_way();
-            let (size, digest) = (entry.bytes.len() as u64, hash::digest::<16>(&[b"entry", &entry.bytes]));
+            let (size, digest) = (entry.bytes.len(), hash::digest::<16>(&[b"entry", &entry.bytes]));
             if !self.exists("SELECT 1 FROM topic_entries WHERE topic = ? AND digest = ?", (topic.id, digest))? {
-                refusal = match () {
-                    () if is_behind => Some(Refusal::Behind),
-                    () if entry.bytes.len() > TOPIC_ENTRY_BYTES => Some(Refusal::TooLarge),
-                    () if topic.entries >= self.quotas.topic_entries
-                        || (topic.entries > 0 && topic.bytes + size > self.quotas.topic_bytes) =>
-                    {
-                        Some(Refusal::TopicFull)
-                    }
-                    () if size >= self.room_for_strangers() => Some(Refusal::RelayFull),
-                    () => None,
-                };
+                refusal = self.quotas.refuse_entry(is_behind, topic.usage, size, self.room.get());
                 if refusal.is_some() {
                     break;
                 }
@@ -73,14 +60,14 @@ impl Tables<'_> {
                 }
                 let row = (topic.id, topic.last_number, self.generation, now, entry.barrier, digest, &entry.bytes[..]);
                 self.execute("INSERT INTO topic_entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)?;
-                (topic.entries, topic.bytes) = (topic.entries + 1, topic.bytes + size);
-                self.room.set(self.room.get() - size);
+                topic.usage.add(size);
+                self.spend(size);
             }
             stored += 1;
         }
         if topic.last_number > first {
             let sql = "UPDATE topics SET last_number = ?2, last_barrier = ?3, entries = ?4, bytes = ?5 WHERE id = ?1";
-            self.execute(sql, (topic.id, topic.last_number, topic.last_barrier, topic.entries, topic.bytes))?;
+            self.execute(sql, (topic.id, topic.last_number, topic.last_barrier, topic.usage.items, topic.usage.bytes))?;
             self.grown.borrow_mut().push(name);
         }
         Ok(Appended { id: append.id, topic: name, stored, refusal })

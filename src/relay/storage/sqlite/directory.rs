@@ -5,8 +5,7 @@ use rusqlite::OptionalExtension;
 use super::tables::Tables;
 use crate::{
     crypto::address::Address,
-    error::{Error, ErrorCode, Result},
-    limits::FACTS,
+    error::{Error, Result},
     wire::{
         directory::{Entry, FactDigest, Listing},
         pack,
@@ -33,23 +32,8 @@ impl Tables<'_> {
     pub fn may_enlist(&self, owner: &Address, digest: &FactDigest, is_username: bool) -> Result<()> {
         let mut statement = self.db.prepare_cached("SELECT count(*) FROM facts WHERE owner = ?")?;
         let held: usize = statement.query_row([owner.as_bytes()], |row| row.get(0))?;
-        let (code, detail) = match self.holder(digest)? {
-            Some((holder, _)) if holder == owner.as_bytes() => return Ok(()),
-            _ if is_username && held > 0 => {
-                (ErrorCode::AlreadyExists, "this account has another username there; call `directory.delete` first")
-            }
-            _ if !is_username && held == 0 => {
-                (ErrorCode::NotAllowed, "this account has no username there; call `directory.register` first")
-            }
-            Some(_) if is_username => (ErrorCode::AlreadyExists, "the username is taken; choose another"),
-            Some(_) => (ErrorCode::AlreadyExists, "another account has that address or number"),
-            None if held >= FACTS => {
-                (ErrorCode::TooLarge, "this account has as many facts as a directory takes; remove one")
-            }
-            None if self.room_for_strangers() == 0 => (ErrorCode::RateLimited, "the relay's store is full"),
-            None => return Ok(()),
-        };
-        Err(Error::new(code, detail))
+        let is_own = self.holder(digest)?.map(|(holder, _)| holder == owner.as_bytes());
+        self.room.get().check_fact(is_username, held, is_own)
     }
 
     pub fn enlist(&self, owner: &Address, entry: &Entry, username: Option<&str>) -> Result<()> {

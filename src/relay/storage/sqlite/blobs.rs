@@ -12,7 +12,7 @@ use rusqlite::{Connection, OptionalExtension};
 use serde_bytes::ByteBuf;
 
 use super::{
-    sqlite::SqliteStorage,
+    SqliteStorage,
     tables::{EXPIRY_STEP, Tables},
 };
 use crate::{
@@ -29,11 +29,6 @@ struct Blob {
     touched_at: u64,
 }
 
-/// The limits are for files, and this is room for what encryption adds.
-fn with_overhead(limit: u64) -> u64 {
-    limit.saturating_add(limit / 4096 + 64)
-}
-
 impl Tables<'_> {
     fn blob(&self, id: &BlobId) -> Result<Option<Blob>> {
         let mut statement = self.db.prepare_cached("SELECT size, stored, touched_at FROM blobs WHERE name = ?")?;
@@ -42,12 +37,10 @@ impl Tables<'_> {
     }
 
     fn state(&self, blob: Blob) -> BlobReply {
-        let kept_ms = self.quotas.retention_ms.saturating_sub(runtime::unix_ms().saturating_sub(blob.touched_at));
-        BlobReply::Stored { bytes: blob.stored, kept_ms }
+        self.quotas.blob_state(blob.stored, blob.touched_at)
     }
 
-    /// The pool is charged for the whole size at once, so an upload that cannot end does not begin. A file that is
-    /// shorter than its row says was left out of a backup.
+    /// A file that is shorter than its row says was left out of a backup.
     fn open_blob(&self, id: &BlobId, pool: &Pool, size: u64, on_disk: u64) -> Result<BlobReply> {
         match self.blob(id)? {
             Some(blob) if blob.size != size => return Ok(BlobReply::Gone),
@@ -57,17 +50,12 @@ impl Tables<'_> {
         }
         let sql = "SELECT total(size) FROM blobs WHERE pool = ?";
         let pooled = self.db.prepare_cached(sql)?.query_row([&pool[..]], |row| row.get::<_, f64>(0))? as u64;
-        let (quotas, touched_at) = (self.quotas, runtime::unix_ms());
-        Ok(if size > with_overhead(quotas.file_bytes) {
-            BlobReply::TooLarge { limit: quotas.file_bytes }
-        } else if pooled.saturating_add(size) > with_overhead(quotas.file_quota_bytes) {
-            BlobReply::PoolFull { limit: quotas.file_quota_bytes }
-        } else if size >= self.room_for_blobs() || self.room_for_strangers() == 0 {
-            BlobReply::RelayFull
-        } else {
-            self.execute("INSERT INTO blobs VALUES (?, ?, ?, 0, ?)", (&id[..], &pool[..], size, touched_at))?;
-            self.state(Blob { size, stored: 0, touched_at })
-        })
+        if let Some(refusal) = self.quotas.refuse_blob(size, pooled, self.room.get()) {
+            return Ok(refusal);
+        }
+        let touched_at = runtime::unix_ms();
+        self.execute("INSERT INTO blobs VALUES (?, ?, ?, 0, ?)", (&id[..], &pool[..], size, touched_at))?;
+        Ok(self.state(Blob { size, stored: 0, touched_at }))
     }
 
     fn grow_blob(&self, id: &BlobId, from: u64, to: u64) -> Result<BlobReply> {
@@ -151,7 +139,7 @@ impl SqliteStorage {
             Ok(match tables.blob(&id)?.filter(|blob| offset <= blob.stored && end <= blob.size) {
                 None => Some(BlobReply::Gone),
                 Some(blob) if end <= blob.stored => Some(tables.state(blob)),
-                Some(blob) => (end - blob.stored > tables.room_for_blobs()).then_some(BlobReply::RelayFull),
+                Some(blob) => (end - blob.stored > tables.room.get().for_blobs()).then_some(BlobReply::RelayFull),
             })
         };
         if let Some(reply) = self.look(check).await? {
