@@ -45,6 +45,20 @@ need_proxy() {
     need_commands microsocks
 }
 
+# The servers of the tests' clusters. Debian 12's is too old, so its makers' source is built into TARGET.
+need_nats() {
+    local version=v2.15.1
+    export PATH=$PATH:$TARGET/nats-$version
+    if ! command -v nats-server >/dev/null; then
+        if ! command -v go >/dev/null && command -v micromamba >/dev/null; then
+            [ -x "$TARGET/go/bin/go" ] || micromamba create --quiet --yes --prefix "$TARGET/go" --channel conda-forge go-nocgo
+            PATH=$PATH:$TARGET/go/bin
+        fi
+        need_commands go
+        CGO_ENABLED=0 GOBIN=$TARGET/nats-$version go install "github.com/nats-io/nats-server/v2@$version"
+    fi
+}
+
 # bindgen ARGUMENT…: runs the generator of bindings/bindgen.
 bindgen() {
     cargo run --locked --quiet --bin uniffi-bindgen -- "$@"

@@ -14,6 +14,9 @@ mod crypto;
 mod draft;
 mod error;
 mod ffi;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod ledger;
 mod limits;
 mod net;

@@ -16,6 +16,20 @@ pub fn vectors(name: &str) -> Value {
     serde_json::from_str(&vector_file(name)).unwrap()
 }
 
+/// Every string in a file of vectors, and the bytes of each that is hex.
+pub fn strings(name: &str) -> Vec<Vec<u8>> {
+    let (mut found, mut values) = (Vec::new(), vec![vectors(name)]);
+    while let Some(value) = values.pop() {
+        match value {
+            Value::String(text) => found.extend(hex::decode(&text).into_iter().chain([text.into_bytes()])),
+            Value::Array(items) => values.extend(items),
+            Value::Object(fields) => values.extend(fields.into_values()),
+            _ => {}
+        }
+    }
+    found
+}
+
 /// Null counts as empty.
 pub fn unhex(value: &Value) -> Vec<u8> {
     if value.is_null() { Vec::new() } else { hex::decode(value.as_str().unwrap()).unwrap() }

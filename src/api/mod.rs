@@ -14,3 +14,9 @@ pub(crate) mod table;
 pub(crate) mod typed;
 pub mod untyped;
 pub(crate) mod wording;
+
+/// The parameters of a JSON call.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn fuzz_parameters(bytes: &[u8]) -> Option<Vec<u8>> {
+    json::parse::<crate::SendParams>(str::from_utf8(bytes).ok()?).ok().map(|_| bytes.into())
+}

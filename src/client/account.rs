@@ -41,6 +41,12 @@ const ALARM_PAUSE_MS: u64 = 1000;
 /// How soon the app hears of the same fault again.
 const FAULT_PAUSE: Duration = Duration::from_secs(60);
 
+#[cfg(test)]
+thread_local! {
+    /// Breaks the order of a step, to show that the simulation notices.
+    pub(super) static SKIPS_SYNC: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Now {
     /// For display, and for waits that must outlast a restart. It can jump.
@@ -232,9 +238,10 @@ impl Account {
         let is_news =
             self.events.iter().any(|event| !matches!(event, Event::MessageStatus { .. } | Event::FileProgress { .. }));
         let was_unsynced = std::mem::take(&mut self.payments.is_unsynced);
-        if (was_unsynced || self.follower.has_frames() || (wrote && (is_news || !answers.is_empty())))
-            && let Err(failure) = self.store.sync()
-        {
+        let needs_sync = was_unsynced || self.follower.has_frames() || (wrote && (is_news || !answers.is_empty()));
+        #[cfg(test)]
+        let needs_sync = needs_sync && !SKIPS_SYNC.get();
+        if needs_sync && let Err(failure) = self.store.sync() {
             tracing::error!("holding back frames: {failure}");
             self.payments.is_unsynced = true;
             self.payments.recover(now.steady);

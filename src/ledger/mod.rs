@@ -4,6 +4,8 @@
 
 pub(crate) mod amount;
 pub(crate) mod block;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 pub(crate) mod json;
 pub(crate) mod names;
 pub(crate) mod node;

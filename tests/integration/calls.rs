@@ -98,6 +98,7 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "network.waitReady",
         "network.fetch",
         "relay.start",
+        "relay.backUp",
         "client.create",
         "crypto.generateKeys",
         "crypto.deriveChildKey",

@@ -4,9 +4,8 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::{process::*, *};
+use crate::support::{nats::Cluster, process::*, proxy::Proxy, *};
 
-const ROUNDS: usize = 12;
 const BURST: usize = 150;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -14,6 +13,8 @@ enum Victim {
     Sender,
     Receiver,
     Relay,
+    /// The server that leads the busiest stream of a cluster.
+    Leader,
 }
 
 fn received(host: &Host) -> impl Iterator<Item = usize> {
@@ -32,8 +33,16 @@ fn history(host: &mut Host, client: u64) -> Vec<Value> {
 }
 
 fn survive(victims: &[Victim]) {
-    let folder = tempfile::tempdir().unwrap();
-    let (mut relay, url) = relay(folder.path(), "127.0.0.1:0");
+    survive_on(None, victims, 12);
+}
+
+/// A cluster has two relays behind one address.
+fn survive_on(mut cluster: Option<Cluster>, victims: &[Victim], rounds: usize) {
+    let (folder, nats) = (tempfile::tempdir().unwrap(), cluster.as_ref().map(Cluster::urls).unwrap_or_default());
+    let start = |listen: &str| relay_on(folder.path(), listen, &nats);
+    let mut relays: Vec<_> = (0..=usize::from(cluster.is_some())).map(|_| start("127.0.0.1:0")).collect();
+    let front = cluster.as_ref().map(|_| Proxy::before(&[&relays[0].1, &relays[1].1]));
+    let url = front.as_ref().map_or(&relays[0].1, |front| &front.url).clone();
     let (ann, ben) = User::pair(&url, &url);
     ann.close();
     ben.close();
@@ -52,7 +61,8 @@ fn survive(victims: &[Victim]) {
     };
 
     let mut shown = Vec::new();
-    for round in 0..ROUNDS {
+    for round in 0..rounds {
+        let leader = cluster.as_ref().map(|cluster| eventually("a leader", || cluster.busiest_leader()));
         let mut calls: Vec<_> =
             (round * BURST..(round + 1) * BURST).map(|number| send(&mut sender, from, number)).collect();
         // Anywhere from the first call being read to the last message being stored.
@@ -78,12 +88,20 @@ fn survive(victims: &[Victim]) {
                 to = receiver.run(ben.open_params());
             }
             Victim::Relay => {
-                drop(relay);
-                relay = process::relay(folder.path(), authority(&url)).0;
+                let (process, own_url) = relays.remove(0);
+                drop(process);
+                relays.push(start(authority(&own_url)));
                 // Without this, the back-off after so many short links would only make the test slow.
                 for (host, client) in [(&mut sender, from), (&mut receiver, to)] {
                     host.ok(client, "network.changed", json!({}));
                 }
+            }
+            Victim::Leader => {
+                let (cluster, leader) = cluster.as_mut().zip(leader).unwrap();
+                cluster.kill(leader);
+                // The two that are left must carry the whole burst.
+                receiver.wait_until(|host| received(host).last() == Some((round + 1) * BURST - 1));
+                cluster.resume(leader);
             }
         }
         sender.wait_until(|host| calls.iter().all(|(_, id)| host.replies.contains_key(id)));
@@ -91,7 +109,7 @@ fn survive(victims: &[Victim]) {
 
     let all_delivered = |messages: &Vec<Value>| messages.iter().all(|message| message["status"] == "delivered");
     let sent = eventually("every acknowledgement", || Some(history(&mut sender, from)).filter(all_delivered));
-    let expected: Vec<_> = (0..ROUNDS * BURST).map(|number| json!(number.to_string())).collect();
+    let expected: Vec<_> = (0..rounds * BURST).map(|number| json!(number.to_string())).collect();
     let column =
         |messages: &[Value], field: &str| messages.iter().map(|message| message[field].clone()).collect::<Vec<_>>();
     let stored = history(&mut receiver, to);
@@ -122,4 +140,9 @@ fn killing_the_relay() {
 #[test]
 fn killing_each_in_turn() {
     survive(&[Victim::Sender, Victim::Relay, Victim::Receiver]);
+}
+
+#[test]
+fn killing_a_clusters_relays_and_its_leader() {
+    survive_on(Some(Cluster::start()), &[Victim::Relay, Victim::Leader, Victim::Relay], 6);
 }

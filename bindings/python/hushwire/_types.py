@@ -2193,6 +2193,16 @@ class Limits:
     """Stored identities beside the account's own."""
     relay_list_bytes: int
     """A signed relay list."""
+    relay_links: int
+    """A relay's default for its links."""
+    source_links: int
+    """The same for those from one IP address, at once and in a minute."""
+    source_bytes_per_second: int
+    """A relay's default for what one IP address sends and downloads."""
+    link_bytes_per_second: int
+    """The same for one link."""
+    sender_messages_per_minute: int
+    """A relay's default for what one contact puts into one mailbox, or one IP address into those of strangers."""
 
     @staticmethod
     def _lift(core: _core.Limits) -> Limits:
@@ -2250,6 +2260,11 @@ class Limits:
             inline_backup_bytes=core.inline_backup_bytes,
             identities=core.identities,
             relay_list_bytes=core.relay_list_bytes,
+            relay_links=core.relay_links,
+            source_links=core.source_links,
+            source_bytes_per_second=core.source_bytes_per_second,
+            link_bytes_per_second=core.link_bytes_per_second,
+            sender_messages_per_minute=core.sender_messages_per_minute,
         )
 
 

@@ -463,16 +463,19 @@ class ClientNetwork:
         *,
         keep_alive_ms: int | None = None,
         timeout_ms: int | None = None,
+        access_tokens: Sequence[str] | None = None,
     ) -> None:
         """Sets the keep-alive and the time-out of links, and dials again.
 
         Args:
             keep_alive_ms: The time between pings: 30,000 by default, from 100 to 600,000.
             timeout_ms: The time for each step of dialling and for the answer to a ping: 10,000 by default, in the same range.
+            access_tokens: What a relay's operator has given out for a new mailbox, eight at most. No relay is shown them.
         """
         _params = _core.ConfigureNetworkParams(
             keep_alive_ms=None if keep_alive_ms is None else _values.integer("keep_alive_ms", keep_alive_ms, 64),
             timeout_ms=None if timeout_ms is None else _values.integer("timeout_ms", timeout_ms, 64),
+            access_tokens=None if access_tokens is None else [_values.text("access_tokens[…]", item) for item in _values.items("access_tokens", access_tokens)],
         )
         _calls.wait(lambda stop: self._core.network_configure(_params, stop))
 
@@ -3442,8 +3445,31 @@ class Relay(_handles.BlockingHandle):
         self._core = core
         self.ixian_urls: list[str] = core.ixian_urls()
         """The URL of each address in `ixianListen`."""
+        self.monitor_url: str | None = core.monitor_url()
+        """Where `/health` and `/metrics` are, if `monitorListen` was given."""
         self.url: str = core.url()
         """The URL that clients use. The same folder, host and port give the same URL."""
+
+    @staticmethod
+    def back_up(
+        data_dir: os.PathLike[str] | str,
+        path: os.PathLike[str] | str,
+        *,
+        identity_only: bool = False,
+    ) -> None:
+        """Copies a relay's folder as it is at one moment, beside the running relay. To restore, start one on the copy.
+
+        Args:
+            data_dir: The relay's folder. The relay may be running, in any process.
+            path: The folder for the copy. It is made if it is missing, and must hold no relay.
+            identity_only: Copies the keys alone, for another relay of a cluster.
+        """
+        _params = _core.BackUpRelayParams(
+            data_dir=_values.path("data_dir", data_dir),
+            path=_values.path("path", path),
+            identity_only=_values.instance("identity_only", identity_only, bool),
+        )
+        _calls.wait(lambda stop: _core.relay_back_up(_params, stop))
 
     @staticmethod
     def start(
@@ -3468,6 +3494,17 @@ class Relay(_handles.BlockingHandle):
         push_webhook: str | None = None,
         webhook_secret: str | None = None,
         searches_per_minute: int | None = None,
+        nats: Sequence[str] | None = None,
+        nats_ca_file: str | None = None,
+        certificate_file: str | None = None,
+        key_file: str | None = None,
+        access_tokens: Sequence[str] | None = None,
+        links: int | None = None,
+        source_links: int | None = None,
+        source_bytes_per_second: int | None = None,
+        link_bytes_per_second: int | None = None,
+        sender_messages_per_minute: int | None = None,
+        monitor_listen: str | None = None,
     ) -> Relay:
         """Starts a relay in this process.
 
@@ -3492,6 +3529,17 @@ class Relay(_handles.BlockingHandle):
             push_webhook: The URL that pushes are posted to. Without it the relay takes no push tokens.
             webhook_secret: What both webhooks are given as a bearer token.
             searches_per_minute: The facts that one IP address can search for in a minute. In an hour it can register as many usernames, and ask for half as many codes.
+            nats: The servers of a NATS JetStream cluster, as `nats://host:port` or `tls://name:password@host:port`. The relay then keeps everything there but its key, and first moves there what its folder holds.
+            nats_ca_file: A PEM file of the authorities that those servers' certificates are checked against. The default is the system's.
+            certificate_file: A PEM file of the relay's own certificate and its chain. The URL then has no pin. Changes count within seconds.
+            key_file: A PEM file of its key.
+            access_tokens: With these, an account gets a mailbox only if it has given one of them to `network.configure`.
+            links: Links in all.
+            source_links: Links from one IP address, at once and in a minute. Unless it is given, this limit spares loopback addresses, as do the next three.
+            source_bytes_per_second: What one IP address sends and downloads.
+            link_bytes_per_second: The same for one link.
+            sender_messages_per_minute: What one contact puts into one mailbox, or one IP address into those of strangers.
+            monitor_listen: The IP address and port on which to serve `/health` and `/metrics`, by plain HTTP.
         """
         _params = _core.RelayParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -3514,6 +3562,17 @@ class Relay(_handles.BlockingHandle):
             push_webhook=None if push_webhook is None else _values.text("push_webhook", push_webhook),
             webhook_secret=None if webhook_secret is None else _values.text("webhook_secret", webhook_secret),
             searches_per_minute=None if searches_per_minute is None else _values.integer("searches_per_minute", searches_per_minute, 64),
+            nats=None if nats is None else [_values.text("nats[…]", item) for item in _values.items("nats", nats)],
+            nats_ca_file=None if nats_ca_file is None else _values.text("nats_ca_file", nats_ca_file),
+            certificate_file=None if certificate_file is None else _values.text("certificate_file", certificate_file),
+            key_file=None if key_file is None else _values.text("key_file", key_file),
+            access_tokens=None if access_tokens is None else [_values.text("access_tokens[…]", item) for item in _values.items("access_tokens", access_tokens)],
+            links=None if links is None else _values.integer("links", links, 64),
+            source_links=None if source_links is None else _values.integer("source_links", source_links, 64),
+            source_bytes_per_second=None if source_bytes_per_second is None else _values.integer("source_bytes_per_second", source_bytes_per_second, 64),
+            link_bytes_per_second=None if link_bytes_per_second is None else _values.integer("link_bytes_per_second", link_bytes_per_second, 64),
+            sender_messages_per_minute=None if sender_messages_per_minute is None else _values.integer("sender_messages_per_minute", sender_messages_per_minute, 64),
+            monitor_listen=None if monitor_listen is None else _values.text("monitor_listen", monitor_listen),
         )
         _result = _calls.wait(lambda stop: _core.relay_start(_params, stop))
         return Relay(_result)

@@ -1,6 +1,8 @@
 //! Real accounts on real stores, with a clock and a relay that do as the test says. Nothing happens
 //! between two calls, so every fault lands exactly where it is put.
 
+mod faults;
+mod simulation;
 mod topics;
 
 use std::{
@@ -15,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     Account,
-    account::{Input, Now},
+    account::{Input, Now, SKIPS_SYNC},
     contacts::{self, AddContactParams, ContactParams, ContactState},
     events::Event,
     identity::{self, CreateParams, OpenParams},
@@ -34,6 +36,7 @@ use crate::{
     wire::link::{ClientFrame, Deposit, Mail, Position, Receipt},
 };
 
+use faults::{Death, Image, Point};
 pub use topics::Services;
 
 pub type Who = usize;
@@ -55,6 +58,10 @@ pub struct User {
     pub loses_receipts: bool,
     /// When it dialled.
     pub dials: Vec<Duration>,
+    /// What its wall clock is ahead by.
+    pub clock_error_ms: i64,
+    /// Its folder at the last sync, and a mark of the store's changes then.
+    durable: Option<(u64, Image)>,
     inbox: Vec<Input>,
     link: Option<LinkId>,
     /// Its links for topics.
@@ -83,6 +90,8 @@ pub struct World {
     pub services: Services,
     last_number: u64,
     copies: usize,
+    death: Option<Death>,
+    steps: usize,
 }
 
 fn copy_folder(from: &Path, to: &Path) {
@@ -124,6 +133,8 @@ impl World {
             services: Services::default(),
             last_number: 0,
             copies: 0,
+            death: None,
+            steps: 0,
         };
         for who in 0..count {
             let params = CreateParams {
@@ -142,6 +153,8 @@ impl World {
                 reachable: true,
                 loses_receipts: false,
                 dials: Vec::new(),
+                clock_error_ms: 0,
+                durable: None,
                 inbox: Vec::new(),
                 link: None,
                 lanes: Vec::new(),
@@ -182,16 +195,27 @@ impl World {
 
     /// One transaction. What it deposits is at the relay afterwards, but nobody has fetched it.
     pub fn step(&mut self, who: Who, inputs: Vec<Input>) {
-        let now = self.now;
-        let effects = self.account(who).step(now, inputs.into_iter());
+        let now = Now { unix_ms: self.now.unix_ms.saturating_add_signed(self.users[who].clock_error_ms), ..self.now };
+        let death = self.take_death();
+        // Until its commit, a transaction has changed nothing that a later opening would take.
+        if let Some(death @ Death { point: Point::BeforeCommit, .. }) = death {
+            return self.die(who, death, self.image(who));
+        }
+        let mut effects = self.account(who).step(now, inputs.into_iter());
+        self.note_sync(who);
         let tells = effects.commands.iter().any(|command| matches!(command, Command::Send(..) | Command::Pass(..)))
             || effects.events.iter().any(|event| matches!(event, Event::MessageReceived { .. }));
-        assert!(!tells || self.account(who).store.is_synced(), "something left ahead of the sync");
+        assert!(!tells || SKIPS_SYNC.get() || self.account(who).store.is_synced(), "something left ahead of the sync");
+        if let Some(Death { point: Point::AfterCommands(count), .. }) = death {
+            effects.commands.truncate(count);
+            (effects.events, effects.live, effects.replies) = Default::default();
+        }
         effects.commands.into_iter().for_each(|command| self.relay(who, command));
         let User { account, events, .. } = &mut self.users[who];
         events.extend(effects.events);
         account.as_ref().unwrap().switchboard.apply(effects.live, now.unix_ms, |live| events.extend(live));
         effects.replies.into_iter().for_each(|reply| reply());
+        death.into_iter().for_each(|death| self.die(who, death, self.image(who)));
     }
 
     pub fn call<T: Send + 'static>(
@@ -201,7 +225,8 @@ impl World {
     ) -> Result<T> {
         let (sender, reply) = mpsc::channel();
         self.step(who, vec![Input::call(work, move |result| sender.send(result).unwrap())]);
-        reply.try_recv().unwrap()
+        // Only a death takes the reply.
+        reply.try_recv().unwrap_or_else(|_| Err(Error::cancelled()))
     }
 
     fn relay(&mut self, who: Who, command: Command) {

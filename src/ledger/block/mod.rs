@@ -4,7 +4,7 @@ mod header;
 mod layout;
 pub(crate) mod ops;
 mod signatures;
-mod tree;
+pub(super) mod tree;
 pub(crate) mod types;
 mod work;
 

@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// Of a block's tree. The last is that of the leaves.
-pub(super) const LEVELS: u8 = 3;
+pub(in crate::ledger) const LEVELS: u8 = 3;
 const BRANCH: u8 = 0xFE;
 const LEAF: u8 = 0xFF;
 
@@ -73,7 +73,7 @@ impl Tree {
 }
 
 /// What a proof of any kind comes to.
-pub(super) struct Proof<'a> {
+pub(in crate::ledger) struct Proof<'a> {
     pub root: Vec<u8>,
     pub items: Vec<&'a [u8]>,
 }

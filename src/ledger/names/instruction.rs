@@ -17,19 +17,19 @@ use crate::{
 /// One label of a name's id.
 const LABEL_BYTES: usize = 65;
 
-pub(super) struct Instruction {
+pub(in crate::ledger) struct Instruction {
     pub id: Vec<u8>,
     pub action: Action,
 }
 
-pub(super) enum Action {
+pub(in crate::ledger) enum Action {
     Register { blocks: u32, capacity: u32, recovery: Address, owner: Address },
     Extend { blocks: u32 },
     Change { change: Change, sequence: u64, owner: Address, signer: Vec<u8>, signature: Vec<u8> },
 }
 
 /// What takes the owner's signature, or the recovery key's.
-pub(super) enum Change {
+pub(in crate::ledger) enum Change {
     Records(Vec<DataRecord>),
     Capacity(u32),
     Recover(Address),

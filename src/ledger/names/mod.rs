@@ -1,9 +1,9 @@
 //! Registered names. The chain holds only hashes of a name and of its records' keys, and their values encrypted under
 //! both: whoever guesses the two can read one.
 
-mod instruction;
+pub(super) mod instruction;
 pub(crate) mod ops;
-mod record;
+pub(super) mod record;
 pub(crate) mod types;
 
 use idna::uts46::{AsciiDenyList, DnsLength, Hyphens, Uts46};

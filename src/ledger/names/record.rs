@@ -21,7 +21,7 @@ const VERSION: u64 = 1;
 
 /// In an update, `checksum` is that of the record to replace, or to delete if there is no value.
 #[derive(Clone)]
-pub(super) struct DataRecord {
+pub(in crate::ledger) struct DataRecord {
     pub key: Vec<u8>,
     pub ttl: i32,
     pub value: Vec<u8>,
@@ -61,7 +61,7 @@ impl DataRecord {
 }
 
 #[derive(Clone)]
-pub(super) struct NameRecord {
+pub(in crate::ledger) struct NameRecord {
     pub id: Vec<u8>,
     registered: u64,
     pub capacity: u32,

@@ -55,7 +55,7 @@ fn damaged(_: Error) -> Error {
 }
 
 /// Takes the file, or its backup as text.
-pub(super) fn decode(bytes: &[u8], password: &str) -> Result<Wallet> {
+pub(in crate::ledger) fn decode(bytes: &[u8], password: &str) -> Result<Wallet> {
     let text = decode_text(bytes);
     let backup =
         pasted(&text).split_at_checked(BACKUP_MARK.len()).filter(|(mark, _)| mark.eq_ignore_ascii_case(BACKUP_MARK));
@@ -136,7 +136,7 @@ fn old_fields(version: u8, bytes: &[u8], password: &str) -> Result<Fields> {
 }
 
 /// A file of version 5 would derive other addresses than an older one did. So a wallet that has any keeps its version.
-pub(super) fn encode(wallet: &Contents, password: &str, view_only: bool, derived: u32) -> Result<Vec<u8>> {
+pub(in crate::ledger) fn encode(wallet: &Contents, password: &str, view_only: bool, derived: u32) -> Result<Vec<u8>> {
     if password.encode_utf16().count() < 10 {
         return Err(Error::invalid("the wallet's password must have at least 10 characters, as Ixian demands"));
     }

@@ -1,6 +1,6 @@
 //! Wallets: one RSA key, and a chain of nonces that gives it further addresses.
 
-mod file;
+pub(super) mod file;
 pub(crate) mod ops;
 pub(crate) mod types;
 

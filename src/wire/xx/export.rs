@@ -10,7 +10,7 @@ use crate::{
     record::Bytes,
 };
 
-const IDENTITY: &str = "xxChannelIdentity";
+pub(crate) const IDENTITY: &str = "xxChannelIdentity";
 const ADMIN_KEY: &str = "xxChannelPrivateKey";
 const VERSION: u8 = 0;
 /// What xx writes.
@@ -30,8 +30,9 @@ fn seal(tag: &str, parts: &[&[u8]], password: &str) -> Result<String> {
     Ok(format!("<{tag}({VERSION}){}{tag}>", base64(&body)))
 }
 
-/// Text around the tags is ignored, and so are the line breaks and marks of quotation that mail puts in.
-fn open(tag: &str, text: &str, password: &str) -> Result<Bytes> {
+/// Text around the tags is ignored, and so are the line breaks and marks of quotation that mail puts in. Gives the salt, the
+/// cost and what is sealed.
+pub(crate) fn unpack(tag: &str, text: &str) -> Result<([u8; 16], Argon2id, Vec<u8>)> {
     Error::check_size("text", text.len(), PASTED_BYTES)?;
     let text: String = text.lines().flat_map(|line| line.trim_start_matches("> ").split_whitespace()).collect();
     let (other, method) = if tag == IDENTITY { (ADMIN_KEY, "importAdminKey") } else { (IDENTITY, "importIdentity") };
@@ -50,11 +51,15 @@ fn open(tag: &str, text: &str, password: &str) -> Result<Bytes> {
         let (memory, rest) = rest.split_first_chunk()?;
         let (&lanes, sealed) = rest.split_first()?;
         let (passes, memory_kib) = (u32::from_le_bytes(*passes), u32::from_le_bytes(*memory));
-        Some((salt, Argon2id { memory_kib, passes, lanes }, sealed))
+        Some((*salt, Argon2id { memory_kib, passes, lanes }, sealed.into()))
     };
-    let (salt, cost, sealed) = read().ok_or_else(malformed)?;
+    read().ok_or_else(malformed)
+}
+
+fn open(tag: &str, text: &str, password: &str) -> Result<Bytes> {
+    let (salt, cost, sealed) = unpack(tag, text)?;
     let wrong = || Error::new(ErrorCode::WrongPassword, "the password is wrong, or the export was changed");
-    let opened = key(&cost, password, salt)?.open(&[], sealed).ok_or_else(wrong)?;
+    let opened = key(&cost, password, &salt)?.open(&[], &sealed).ok_or_else(wrong)?;
     opened.strip_prefix(&[VERSION]).map(Bytes::from).ok_or_else(unknown_version)
 }
 

@@ -21,3 +21,16 @@ pub(crate) fn base64(bytes: &[u8]) -> String {
 pub(crate) fn from_base64(text: &str, what: &str) -> Result<Vec<u8>> {
     STANDARD.decode(text).map_err(|_| Error::invalid(format!("{what} is not base64")))
 }
+
+/// A channel's message, as a member or the admin could sign it.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn fuzz_message(bytes: &[u8]) -> Option<Vec<u8>> {
+    let message: message::ChannelMessage = prost::Message::decode(bytes).ok()?;
+    message.saying(false).or(message.saying(true)).map(|_| bytes.into())
+}
+
+#[cfg(test)]
+pub(crate) fn encode_message(saying: &super::saying::Saying) -> Option<Vec<u8>> {
+    let new = |by_admin| message::ChannelMessage::new(saying, "nick", by_admin, 1);
+    new(false).or_else(|| new(true)).map(|message| prost::Message::encode_to_vec(&message))
+}

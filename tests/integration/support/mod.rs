@@ -1,6 +1,7 @@
 //! Accounts and relays in this process, driven through the C ABI.
 
 pub mod abi;
+pub mod nats;
 pub mod node;
 pub mod process;
 pub mod proxy;

@@ -1,4 +1,5 @@
 //! A JetStream cluster of three real servers on loopback. `scripts/test` puts `nats-server` on the PATH.
+#![allow(dead_code, reason = "the unit tests and the integration tests each use a part")]
 
 use std::{
     io::{Read, Write},
@@ -97,6 +98,13 @@ impl Cluster {
         socket.read_to_string(&mut answer).unwrap();
         let report: Value = serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap();
         report["account_details"][0]["stream_detail"].as_array().cloned().unwrap_or_default()
+    }
+
+    /// The server that leads the stream of mail which has taken the most.
+    pub fn busiest_leader(&self) -> Option<usize> {
+        let mail = self.streams(0).into_iter().filter(|stream| stream["name"].as_str().unwrap().contains("mail"));
+        let busiest = mail.max_by_key(|stream| stream["state"]["last_seq"].as_u64())?;
+        busiest["cluster"]["leader"].as_str()?.strip_prefix('n')?.parse().ok()
     }
 }
 

@@ -39,8 +39,14 @@ pub fn hushwire() -> Command {
 
 /// `hushwire relay`, and its URL.
 pub fn relay(folder: &Path, listen: &str) -> (Process, String) {
+    relay_on(folder, listen, &[])
+}
+
+/// The same before these servers of a cluster, if there are any.
+pub fn relay_on(folder: &Path, listen: &str, nats: &[String]) -> (Process, String) {
     let mut command = hushwire();
     command.args(["relay", "--log", "error", "--listen", listen, "--data-dir"]).arg(folder);
+    command.args(nats.iter().flat_map(|url| ["--nats", url]));
     let mut process = Process(command.stdout(Stdio::piped()).spawn().unwrap());
     let url = BufReader::new(process.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     (process, url)

@@ -54,13 +54,21 @@ fn pump(mut from: TcpStream, mut to: TcpStream, fault: &Mutex<Fault>, downstream
 
 impl Proxy {
     pub fn to(relay_url: &str) -> Self {
-        let (listener, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), authority(relay_url).to_owned());
+        Self::before(&[relay_url])
+    }
+
+    /// Connections go to each of the relays in turn, and to the next if one is down.
+    pub fn before(relay_urls: &[&str]) -> Self {
+        let (relay_url, targets) =
+            (relay_urls[0], relay_urls.iter().map(|url| authority(url).to_owned()).collect::<Vec<_>>());
+        let (listener, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), targets[0].clone());
         let proxy =
             Self { url: relay_url.replace(&target, &listener.local_addr().unwrap().to_string()), ..Self::default() };
         let (connections, bytes) = (proxy.connections.clone(), proxy.bytes.clone());
         std::thread::spawn(move || {
-            for client in listener.incoming().map(Result::unwrap) {
-                let Ok(relay) = TcpStream::connect(&target) else { continue };
+            for (turn, client) in listener.incoming().map(Result::unwrap).enumerate() {
+                let mut targets = targets.iter().cycle().skip(turn % targets.len()).take(targets.len());
+                let Some(relay) = targets.find_map(|target| TcpStream::connect(target).ok()) else { continue };
                 let fault = Arc::new(Mutex::new(Fault::None));
                 connections.lock().push(fault.clone());
                 for (from, to, downstream) in [(&client, &relay, false), (&relay, &client, true)] {
