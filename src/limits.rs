@@ -265,6 +265,8 @@ pub(crate) const SOURCE_LINKS: u64 = 1000;
 pub(crate) const SOURCE_BYTES_PER_SECOND: u64 = 64 << 20;
 /// A quarter of that.
 pub(crate) const LINK_BYTES_PER_SECOND: u64 = 16 << 20;
+/// A sixteenth of a store, and four of the largest files.
+pub(crate) const SOURCE_BYTES_PER_DAY: u64 = 4 << 30;
 /// A busy bot's, and a tenth of a mailbox.
 pub(crate) const SENDER_MESSAGES_PER_MINUTE: u64 = 10_000;
 /// Mailboxes are free, so the whole store needs a cap too.
@@ -387,6 +389,8 @@ record! {
         source_bytes_per_second: u64,
         /// The same for one link.
         link_bytes_per_second: u64,
+        /// A relay's default for what one IP address stores. Files count a quarter.
+        source_bytes_per_day: u64,
         /// A relay's default for what one contact puts into one mailbox, or one IP address into those of strangers.
         sender_messages_per_minute: u64,
     }
@@ -451,6 +455,7 @@ pub(crate) fn report() -> Limits {
         source_links: SOURCE_LINKS,
         source_bytes_per_second: SOURCE_BYTES_PER_SECOND,
         link_bytes_per_second: LINK_BYTES_PER_SECOND,
+        source_bytes_per_day: SOURCE_BYTES_PER_DAY,
         sender_messages_per_minute: SENDER_MESSAGES_PER_MINUTE,
     }
 }

@@ -24,12 +24,13 @@ pub(super) fn check(request: BlobRequest) -> Result<BlobRequest> {
 
 pub(super) async fn serve<Sent: Future<Output = Result<()>>>(
     storage: &impl Storage,
-    mut requests: mpsc::Receiver<BlobRequest>,
+    mut requests: mpsc::Receiver<Box<BlobRequest>>,
+    may_store: impl Fn(usize) -> bool,
     send: impl Fn(BlobReply) -> Sent,
 ) -> Result<()> {
     let mut batch = Vec::new();
     while requests.recv_many(&mut batch, WAITING).await > 0 {
-        let mut batch = batch.drain(..).peekable();
+        let mut batch = batch.drain(..).map(|request| *request).peekable();
         while let Some(request) = batch.next() {
             let reply = match request {
                 BlobRequest::Open { key, pool, size } => storage.open_blob(key.id(), pool, size).await,
@@ -41,7 +42,11 @@ pub(super) async fn serve<Sent: Future<Output = Result<()>>>(
                         end = end.saturating_add(bytes.len() as u64);
                         pieces.push(bytes);
                     }
-                    storage.put_blob(key.id(), offset, pieces).await
+                    // A file has room of its own, and is there for all its recipients.
+                    match may_store((end - offset) as usize / 4) {
+                        true => storage.put_blob(key.id(), offset, pieces).await,
+                        false => Ok(BlobReply::RelayFull),
+                    }
                 }
                 BlobRequest::Get { id, offset, length } => storage.get_blob(id, offset, length).await,
                 BlobRequest::Delete(key) => storage.delete_blob(key.id()).await.map(|()| BlobReply::Gone),

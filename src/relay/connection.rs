@@ -52,6 +52,8 @@ const GRACE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 60 });
 const PER_BYTE: Duration = Duration::from_micros(if cfg!(test) { 1 } else { 2000 });
 /// A ping can be stuck behind a long upload, so the relay answers unasked this often while one arrives.
 const REASSURANCE: Duration = Duration::from_millis(500);
+/// So many times the time for a frame, which makes ten minutes by default.
+const IDLE_ROUNDS: u32 = 5;
 /// For the last words on a link.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
 /// Mailboxes for which one link may have a refusal outstanding.
@@ -71,13 +73,13 @@ struct Connection<S> {
     subscriptions: Arc<push::Own>,
 }
 
-/// Where a link's frames wait, by service.
+/// Where a link's frames wait, by service. A queue always has room for 32, so large ones are boxed.
 struct Queues {
     acks: watch::Sender<u64>,
     /// It closes when the relay stops.
-    requests: mpsc::Sender<Metered<ClientFrame>>,
-    topics: mpsc::Sender<ClientFrame>,
-    blobs: mpsc::Sender<BlobRequest>,
+    requests: mpsc::Sender<Metered<Box<ClientFrame>>>,
+    topics: mpsc::Sender<Box<ClientFrame>>,
+    blobs: mpsc::Sender<Box<BlobRequest>>,
     pipes: mpsc::Sender<PipeRequest>,
 }
 
@@ -113,6 +115,18 @@ pub(super) async fn serve<S: Storage>(shared: Arc<Shared<S>>, socket: TcpStream)
     let _ = Box::pin(timeout(FAREWELL_TIMEOUT, farewell)).await;
 }
 
+/// What a request's items take in memory, however few bytes they had on the link.
+fn overhead(request: &ClientFrame) -> Result<usize> {
+    let (count, most, each) = match request {
+        ClientFrame::Deposit(deposit) => (deposit.envelopes.len(), BATCH_ITEMS, 64),
+        ClientFrame::Append(append) => (append.entries.len(), TOPIC_BATCH_ITEMS, 64),
+        ClientFrame::Publish(publish) => (publish.packages.len() + publish.withdraw.len(), TOPIC_BATCH_ITEMS, 64),
+        ClientFrame::Revoke(ids) => (ids.len(), REVOKED_TOKENS, 8),
+        _ => return Ok(0),
+    };
+    if count > most { Err(Error::new(ErrorCode::TooLarge, "too many items in one frame")) } else { Ok(count * each) }
+}
+
 fn stopping() -> Error {
     Error::network("the relay is stopping")
 }
@@ -145,7 +159,7 @@ impl<S: Storage> Connection<S> {
         tokio::try_join!(
             sorted,
             pipes::serve(shared, (this.owner, this.pass.source), about_pipes, send_pipe),
-            blobs::serve(&shared.storage, about_blobs, send_blob),
+            blobs::serve(&shared.storage, about_blobs, |size| this.may_store([size].into_iter()), send_blob),
             this.serve_topics(about_topics),
             this.pass_on(live),
             this.hear(account.map(|(login, _)| login)),
@@ -224,8 +238,15 @@ impl<S: Storage> Connection<S> {
             }
             storage.claim(owner, login.token_key.clone()).await?;
             self.owner = Some(owner);
+        } else if !self.shared.gate.has_room_for_guest() {
+            self.shared.counters.links_refused.add(1);
+            return Err(Error::new(ErrorCode::RateLimited, "the relay has too many links"));
         }
         Ok(hello.login)
+    }
+
+    fn may_store(&self, sizes: impl Iterator<Item = usize>) -> bool {
+        self.shared.gate.may_store(sizes, self.pass.source, Instant::now().into())
     }
 
     fn owner(&self) -> Result<Address> {
@@ -240,8 +261,14 @@ impl<S: Storage> Connection<S> {
         Queues { acks, requests, topics, blobs, pipes }: &Queues,
     ) -> Result<()> {
         let (Shared { logins, ixian, storage, .. }, allowance) = (&*self.shared, Allowance::default());
+        // Pings alone keep no link that has not logged in.
+        let mut idle_until = self.owner.is_none().then(|| Instant::now() + IDLE_ROUNDS * self.patience);
         loop {
             let (frame, size) = self.receive(reader).await?;
+            idle_until = idle_until.filter(|_| frame == ClientFrame::Ping);
+            if idle_until.is_some_and(|until| until < Instant::now()) {
+                return Err(Error::network("the link has neither logged in nor asked for anything"));
+            }
             match (frame, account) {
                 (ClientFrame::Live { to, token, envelope }, _) => match logins.find(&to) {
                     Some(recipient) => recipient.pass_from_contact(&token, envelope.into_vec()),
@@ -254,19 +281,20 @@ impl<S: Storage> Connection<S> {
                     ixian.announce(login, public_key, &bytes)?
                 }
                 (frame @ (ClientFrame::Read(_) | ClientFrame::Unread(_) | ClientFrame::Signal { .. }), _) => {
-                    let _ = topics.send(frame).await;
+                    let _ = topics.send(frame.into()).await;
                 }
-                (ClientFrame::Blob(request), _) => drop(blobs.send(blobs::check(request)?).await),
+                (ClientFrame::Blob(request), _) => drop(blobs.send(blobs::check(request)?.into()).await),
                 (ClientFrame::Pipe(request), _) => drop(pipes.send(pipes::check(request)?).await),
                 (request, _) => {
+                    let size = size + overhead(&request)?;
                     match (&request, account) {
                         (ClientFrame::Ack(position), _) => drop(acks.send_replace(position.number)),
                         (ClientFrame::Revoke(ids), Some((login, _))) => {
-                            *login.revoked.lock() = ids.iter().take(REVOKED_TOKENS).copied().collect();
+                            *login.revoked.lock() = ids.iter().copied().collect();
                         }
                         _ => {}
                     }
-                    let _ = requests.send(allowance.meter(size, request).await).await;
+                    let _ = requests.send(allowance.meter(size, request.into()).await).await;
                 }
             }
         }
@@ -291,20 +319,25 @@ impl<S: Storage> Connection<S> {
         Ok(())
     }
 
-    async fn serve_topics(&self, mut frames: mpsc::Receiver<ClientFrame>) -> Result<()> {
+    async fn serve_topics(&self, mut frames: mpsc::Receiver<Box<ClientFrame>>) -> Result<()> {
         let mut reading = Reading::new(self.shared.clone());
         loop {
             tokio::select! {
                 // First, so that reads which have been replaced cannot pile up.
                 biased;
-                news = reading.next() => {
+                // Signals can come without end, and so wait for the frames.
+                news = reading.next(frames.is_empty()) => {
                     let frame = match news? {
-                        News::Due(read) => RelayFrame::Page(self.shared.storage.read_topic(read).await?),
+                        News::Due(read) => {
+                            let page = self.shared.storage.read_topic(read).await?;
+                            self.hold_back(page.entries.iter().map(|entry| entry.bytes.len()).sum()).await;
+                            RelayFrame::Page(page)
+                        }
                         News::Signal(signal) => signal,
                     };
                     self.send(&[frame]).await?;
                 }
-                frame = frames.recv() => match frame {
+                frame = frames.recv() => match frame.map(|frame| *frame) {
                     Some(ClientFrame::Read(read)) => reading.read(read)?,
                     Some(ClientFrame::Unread(topic)) => reading.unread(&topic),
                     Some(ClientFrame::Signal { key, bytes }) => reading.signal(key.id(), bytes).await,
@@ -318,10 +351,15 @@ impl<S: Storage> Connection<S> {
         let refused =
             Appended { id: append.id, topic: append.key.id(), stored: 0, refusal: Some(Refusal::Unavailable) };
         let (bell, marks) = (append.bell, append.entries.iter().map(|entry| entry.mark).collect::<Vec<_>>());
-        let appended = self.shared.storage.append(append);
+        let is_admitted = self.may_store(append.entries.iter().map(|entry| entry.bytes.len()));
+        let appended = is_admitted.then(|| self.shared.storage.append(append));
         async move {
             let counters = &self.shared.counters;
-            let appended = appended.await.unwrap_or_else(|failure| {
+            let appended = match appended {
+                Some(appended) => appended.await,
+                None => Ok(Appended { refusal: Some(Refusal::TooFast), ..refused }),
+            };
+            let appended = appended.unwrap_or_else(|failure| {
                 tracing::error!("cannot append: {failure}");
                 counters.store_failures.add(1);
                 refused
@@ -338,7 +376,7 @@ impl<S: Storage> Connection<S> {
     /// Ends when the relay stops, once all that was read is answered.
     async fn answer(
         &self,
-        mut requested: mpsc::Receiver<Metered<ClientFrame>>,
+        mut requested: mpsc::Receiver<Metered<Box<ClientFrame>>>,
         follow: oneshot::Sender<Option<Position>>,
     ) -> Result<()> {
         let (mut follow, mut held) = (Some(follow), HashSet::new());
@@ -348,7 +386,7 @@ impl<S: Storage> Connection<S> {
                 let _between_frames = self.writer.lock().await;
                 return Err(stopping());
             }
-            let frames = requests.iter_mut().map(|request| std::mem::replace(&mut request.value, ClientFrame::Ping));
+            let frames = requests.iter_mut().map(|request| std::mem::replace(&mut *request.value, ClientFrame::Ping));
             Box::pin(self.answer_all(frames.collect(), &mut follow, &mut held)).await?;
         }
     }
@@ -366,22 +404,19 @@ impl<S: Storage> Connection<S> {
         for frame in requests {
             match frame {
                 ClientFrame::Ping => replies.push(RelayFrame::Pong),
-                ClientFrame::Deposit(deposit) if deposit.envelopes.len() <= BATCH_ITEMS => deposits.push(deposit),
+                ClientFrame::Deposit(deposit) => deposits.push(deposit),
                 ClientFrame::Ack(position) => ack = Some((self.owner()?, position)),
-                ClientFrame::Revoke(ids) if ids.len() <= REVOKED_TOKENS => revoked = Some((self.owner()?, ids)),
-                ClientFrame::Append(append) if append.entries.len() <= TOPIC_BATCH_ITEMS => {
-                    appends.push(self.append(append))
-                }
+                ClientFrame::Revoke(ids) => revoked = Some((self.owner()?, ids)),
+                ClientFrame::Append(append) => appends.push(self.append(append)),
                 ClientFrame::Publish(publish) => publishes.push(storage.publish(self.owner()?, publish)),
                 ClientFrame::Claim(claim) => claims.push(storage.take_package(claim)),
                 ClientFrame::Subscribe(asked) => replies.push(RelayFrame::Subscribed(
                     push::subscribe(&self.shared, self.owner, &self.subscriptions, asked).await?,
                 )),
                 ClientFrame::Peek { after } => {
-                    self.send(&[RelayFrame::Mail(storage.peek(self.owner()?, after).await?)]).await?
-                }
-                ClientFrame::Deposit(_) | ClientFrame::Revoke(_) | ClientFrame::Append(_) => {
-                    return Err(Error::new(ErrorCode::TooLarge, "too many items in one frame"));
+                    let mail = storage.peek(self.owner()?, after).await?;
+                    self.hold_back(mail.envelopes.iter().map(|envelope| envelope.len()).sum()).await;
+                    self.send(&[RelayFrame::Mail(mail)]).await?;
                 }
                 ClientFrame::Follow { after } => {
                     self.owner()?;
@@ -477,7 +512,7 @@ impl<S: Storage> Connection<S> {
             storage.ack(owner, position).await?;
         }
         let stream = async {
-            let (mut cursor, mut caught_up) = (0, false);
+            let (mut cursor, mut caught_up) = (Position::default(), false);
             // The last numbers of the latest batches.
             let mut sent = VecDeque::new();
             loop {
@@ -489,7 +524,9 @@ impl<S: Storage> Connection<S> {
                 // Until it has caught up, the client hears of an empty read too.
                 let mail =
                     if caught_up { storage.wait(owner, cursor).await? } else { storage.read(owner, cursor).await? };
-                (cursor, caught_up) = (mail.position.map_or(cursor, |position| position.number), !mail.more);
+                // Numbers go back when a cluster is restored.
+                sent.retain(|&earlier| mail.position.is_none_or(|position| earlier < position.number));
+                (cursor, caught_up) = (mail.position.unwrap_or(cursor), !mail.more);
                 sent.extend(mail.position.map(|position| position.number));
                 self.shared.counters.envelopes_delivered.add(mail.envelopes.len());
                 self.send(&[RelayFrame::Mail(mail)]).await?;

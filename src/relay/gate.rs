@@ -19,6 +19,8 @@ use crate::{
 const MINUTE: Duration = Duration::from_secs(60);
 /// What a frame costs besides its bytes, so that small ones count too.
 const FRAME_COST: usize = 1024;
+/// What is stored is counted in these, and a small item takes about as much with its indexes.
+const STORED_UNIT: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub(super) struct Limit {
@@ -64,13 +66,22 @@ struct Inside {
     sources: HashMap<Vec<u8>, (u64, Option<Arc<Throttle>>)>,
 }
 
+pub(super) struct Limits {
+    pub links: u64,
+    pub source_links: Limit,
+    pub source_bytes_per_second: Limit,
+    pub source_bytes_per_day: Limit,
+    pub link_bytes_per_second: Limit,
+    pub sender_messages_per_minute: Limit,
+}
+
 pub(super) struct Gate {
-    links: u64,
-    source_links: (Limit, Pace),
-    source_bytes: Limit,
-    link_bytes: Limit,
-    sender_messages: (Limit, Pace),
-    access_tokens: Vec<Key>,
+    limits: Limits,
+    dials: Pace,
+    messages: Pace,
+    stored: Pace,
+    /// Without them anybody gets a mailbox.
+    access_tokens: Option<Vec<Key>>,
     inside: Arc<Mutex<Inside>>,
 }
 
@@ -83,23 +94,21 @@ pub(super) struct Pass {
 }
 
 impl Gate {
-    pub fn new(
-        links: u64,
-        source_links: Limit,
-        source_bytes: Limit,
-        link_bytes: Limit,
-        sender_messages: Limit,
-        access_tokens: Vec<Key>,
-    ) -> Self {
+    pub fn new(limits: Limits, access_tokens: Option<Vec<Key>>) -> Self {
+        let day = (limits.source_bytes_per_day.value / STORED_UNIT as u64).clamp(1, u32::MAX.into()) as u32;
         Self {
-            links,
-            source_links: (source_links, source_links.pace("links")),
-            source_bytes,
-            link_bytes,
-            sender_messages: (sender_messages, sender_messages.pace("messages")),
+            dials: limits.source_links.pace("links"),
+            messages: limits.sender_messages_per_minute.pace("messages"),
+            stored: Pace::new("KiB", day, 24 * 60 * MINUTE / day),
+            limits,
             access_tokens,
             inside: Arc::default(),
         }
+    }
+
+    /// The last tenth of the places is for links that log in.
+    pub fn has_room_for_guest(&self) -> bool {
+        self.links() <= self.limits.links - self.limits.links / 10
     }
 
     pub fn links(&self) -> u64 {
@@ -107,33 +116,47 @@ impl Gate {
     }
 
     pub fn enter(&self, source: IpAddr, now: Instant) -> Option<Pass> {
-        let (key, (limit, pace), mut inside) = (source_key(source), &self.source_links, self.inside.lock());
+        let (key, (limit, pace), mut inside) =
+            (source_key(source), (self.limits.source_links, &self.dials), self.inside.lock());
         let held = inside.sources.get(&key).map_or(0, |(held, _)| *held);
-        if inside.links >= self.links || limit.at(source).is_some_and(|most| held >= most || !pace.allows(&key, 1, now))
+        if inside.links >= self.limits.links
+            || limit.at(source).is_some_and(|most| held >= most || !pace.allows(&key, 1, now))
         {
             return None;
         }
         inside.links += 1;
-        let throttle = || (0, self.source_bytes.at(source).map(Throttle::new).map(Arc::new));
+        let throttle = || (0, self.limits.source_bytes_per_second.at(source).map(Throttle::new).map(Arc::new));
         let (held, shared) = inside.sources.entry(key).or_insert_with(throttle);
         *held += 1;
-        let own = self.link_bytes.at(source).map(Throttle::new);
+        let own = self.limits.link_bytes_per_second.at(source).map(Throttle::new);
         Some(Pass { source, inside: self.inside.clone(), own, shared: shared.clone() })
     }
 
-    /// A sender is whoever has one deposit token for one mailbox, or else the source address.
-    pub fn admits(&self, deposit: &Deposit, source: IpAddr, now: Instant) -> bool {
-        let (limit, pace) = &self.sender_messages;
-        limit.at(source).is_none_or(|_| {
-            let sender = deposit.token.map_or_else(|| source_key(source), |token| token.secret().into());
-            pace.allows(&sender, deposit.envelopes.len() as u32, now)
+    /// Whether a source may store items of these sizes.
+    pub fn may_store(&self, sizes: impl Iterator<Item = usize>, source: IpAddr, now: Instant) -> bool {
+        self.limits.source_bytes_per_day.at(source).is_none_or(|_| {
+            self.stored.allows(
+                &source_key(source),
+                sizes.map(|size| size.div_ceil(STORED_UNIT).max(1) as u32).sum(),
+                now,
+            )
         })
+    }
+
+    /// A sender is whoever has one deposit token, or else the source address. A token that is made up escapes that limit,
+    /// and meets the source's and the strangers' quota.
+    pub fn admits(&self, deposit: &Deposit, source: IpAddr, now: Instant) -> bool {
+        self.limits.sender_messages_per_minute.at(source).is_none_or(|_| {
+            let sender = deposit.token.map_or_else(|| source_key(source), |token| token.secret().into());
+            self.messages.allows(&sender, deposit.envelopes.len() as u32, now)
+        }) && self.may_store(deposit.envelopes.iter().map(|parcel| parcel.bytes.len()), source, now)
     }
 
     /// Whether a login may have a new mailbox.
     pub fn invites(&self, proofs: &[access::Proof], challenge: &[u8]) -> bool {
-        self.access_tokens.is_empty()
-            || (!proofs.is_empty() && self.access_tokens.iter().any(|key| access::is_proven(key, challenge, proofs)))
+        let is_proven =
+            |keys: &Vec<Key>| !proofs.is_empty() && keys.iter().any(|key| access::is_proven(key, challenge, proofs));
+        self.access_tokens.as_ref().is_none_or(is_proven)
     }
 }
 
@@ -161,7 +184,15 @@ mod tests {
 
     fn gate(links: u64, source_links: u64) -> Gate {
         let limit = |value| Limit { value, spares_loopback: true };
-        Gate::new(links, limit(source_links), limit(30_000), limit(20_000), limit(10), Vec::new())
+        let limits = Limits {
+            links,
+            source_links: limit(source_links),
+            source_bytes_per_second: limit(30_000),
+            source_bytes_per_day: limit(24 << 10),
+            link_bytes_per_second: limit(20_000),
+            sender_messages_per_minute: limit(10),
+        };
+        Gate::new(limits, None)
     }
 
     #[test]
@@ -172,6 +203,16 @@ mod tests {
         assert_eq!(places.map(|places| places.len()), [3, 7, 0]);
         assert!(gate.links() == 0 && gate.inside.lock().sources.is_empty());
         assert_eq!([0, 20, 200].map(|later| fill([192, 0, 2, 1], start + Duration::from_secs(later)).len()), [0, 1, 3]);
+    }
+
+    #[test]
+    fn what_a_source_may_store_comes_back_over_a_day() {
+        let (gate, start) = (gate(1, 1), Instant::now());
+        let stores = |source: [u8; 4], hours: u32| {
+            (0..100).take_while(|_| gate.may_store([1].into_iter(), source.into(), start + hours * 60 * MINUTE)).count()
+        };
+        assert_eq!([0, 1, 100].map(|hours| stores([192, 0, 2, 1], hours)), [24, 1, 24]);
+        assert_eq!([stores([192, 0, 2, 2], 100), stores([127, 0, 0, 1], 100)], [24, 100]);
     }
 
     #[test]

@@ -102,17 +102,20 @@ params! {
         certificate_file: Option<String> = None,
         /// A PEM file of its key.
         key_file: Option<String> = None,
-        /// With these, an account gets a mailbox only if it has given one of them to `network.configure`.
+        /// With these, an account gets a mailbox only if it has given one of them to `network.configure`. With an empty
+        /// list, none does.
         access_tokens: Option<Vec<String>> = None,
         /// Links in all.
         links: Option<u64> = None,
         /// Links from one IP address, at once and in a minute. Unless it is given, this limit spares loopback addresses,
-        /// as do the next three.
+        /// as do the next four.
         source_links: Option<u64> = None,
         /// What one IP address sends and downloads.
         source_bytes_per_second: Option<u64> = None,
         /// The same for one link.
         link_bytes_per_second: Option<u64> = None,
+        /// What one IP address stores. Files count a quarter.
+        source_bytes_per_day: Option<u64> = None,
         /// What one contact puts into one mailbox, or one IP address into those of strangers.
         sender_messages_per_minute: Option<u64> = None,
         /// The IP address and port on which to serve `/health` and `/metrics`, by plain HTTP.

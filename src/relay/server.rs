@@ -31,7 +31,7 @@ use super::{
     settings::{Settings, reachable},
     storage::{
         Storage,
-        sqlite::{KeyMaker, SqliteStorage},
+        sqlite::{KeyMaker, MOVED, SqliteStorage, check_unmoved},
     },
     tls,
     topics::Audiences,
@@ -49,8 +49,6 @@ use crate::{
 const LAST_ORDERS: Duration = Duration::from_secs(5);
 /// Connections that the system holds for us. After a restart all clients come at once.
 const BACKLOG: u32 = 4096;
-/// A file in the folder, once what the store there holds has been moved to a cluster.
-const MOVED: &str = "moved";
 
 /// What all connections share.
 pub(super) struct Shared<S> {
@@ -87,13 +85,13 @@ struct Prepared {
 }
 
 pub(super) async fn start(params: RelayParams) -> Result<Relay> {
-    let own = params.clone();
+    let (own, urls) = (params.clone(), params.nats.as_deref().filter(|urls| !urls.is_empty()));
+    if urls.is_none() {
+        check_unmoved(params.data_dir.as_ref())?;
+    }
     let (prepared, local) = runtime::blocking(move || prepare(&own)).await?;
+    let Some(urls) = urls else { return Ok(prepared.launch(local)) };
     let moved = Path::new(&params.data_dir).join(MOVED);
-    let Some(urls) = params.nats.as_deref().filter(|urls| !urls.is_empty()) else {
-        crate::sqlite::removed(&moved, std::fs::remove_file(&moved))?;
-        return Ok(prepared.launch(local));
-    };
     let started = join_cluster(prepared, &local, urls, params.nats_ca_file.as_deref(), moved).await;
     local.close().await;
     started

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::{
     RelayParams,
-    gate::{Gate, Limit},
+    gate::{Gate, Limit, Limits},
     storage::{Quotas, Usage},
     webhook::Webhook,
 };
@@ -84,15 +84,28 @@ fn gate(params: &RelayParams) -> Result<Gate> {
     let limit = |name, given: Option<u64>, default| {
         positive(name, given, default).map(|value| Limit { value, spares_loopback: given.is_none() })
     };
-    let tokens = params.access_tokens.iter().flatten().map(|token| access::key_of(token));
-    Ok(Gate::new(
-        positive("links", params.links, limits::RELAY_LINKS)?,
-        limit("sourceLinks", params.source_links, limits::SOURCE_LINKS)?,
-        limit("sourceBytesPerSecond", params.source_bytes_per_second, limits::SOURCE_BYTES_PER_SECOND)?,
-        limit("linkBytesPerSecond", params.link_bytes_per_second, limits::LINK_BYTES_PER_SECOND)?,
-        limit("senderMessagesPerMinute", params.sender_messages_per_minute, limits::SENDER_MESSAGES_PER_MINUTE)?,
-        tokens.collect::<Result<_>>()?,
-    ))
+    let limits = Limits {
+        links: positive("links", params.links, limits::RELAY_LINKS)?,
+        source_links: limit("sourceLinks", params.source_links, limits::SOURCE_LINKS)?,
+        source_bytes_per_second: limit(
+            "sourceBytesPerSecond",
+            params.source_bytes_per_second,
+            limits::SOURCE_BYTES_PER_SECOND,
+        )?,
+        source_bytes_per_day: limit("sourceBytesPerDay", params.source_bytes_per_day, limits::SOURCE_BYTES_PER_DAY)?,
+        link_bytes_per_second: limit(
+            "linkBytesPerSecond",
+            params.link_bytes_per_second,
+            limits::LINK_BYTES_PER_SECOND,
+        )?,
+        sender_messages_per_minute: limit(
+            "senderMessagesPerMinute",
+            params.sender_messages_per_minute,
+            limits::SENDER_MESSAGES_PER_MINUTE,
+        )?,
+    };
+    let keys = |tokens: &Vec<String>| tokens.iter().map(|token| access::key_of(token)).collect();
+    Ok(Gate::new(limits, params.access_tokens.as_ref().map(keys).transpose()?))
 }
 
 impl Settings {
@@ -102,8 +115,10 @@ impl Settings {
         let webhook =
             |name, url: &Option<String>| Webhook::parse(name, url.as_deref(), params.webhook_secret.as_deref());
         let searches = positive("searchesPerMinute", params.searches_per_minute, limits::SEARCHES_PER_MINUTE)?;
-        if params.certificate_file.is_some() != params.key_file.is_some() {
-            return Err(Error::invalid("certificateFile and keyFile go together"));
+        match (&params.certificate_file, &params.key_file) {
+            (Some(_), None) => return Err(Error::invalid("certificateFile needs a key file too")),
+            (None, Some(_)) => return Err(Error::invalid("keyFile needs a certificate file too")),
+            _ => {}
         }
         Ok(Self {
             listen,

@@ -31,14 +31,14 @@ const WAITING_SIGNALS: usize = 64;
 /// The links that read each topic.
 #[derive(Default)]
 pub(super) struct Audiences {
-    links: Mutex<HashMap<TopicId, HashMap<u64, mpsc::Sender<RelayFrame>>>>,
+    links: Mutex<HashMap<TopicId, HashMap<u64, mpsc::Sender<Box<RelayFrame>>>>>,
     last_link: AtomicU64,
 }
 
 impl Audiences {
     pub fn signal(&self, topic: TopicId, bytes: &ByteBuf, from: Option<u64>) {
         for (_, link) in self.links.lock().get(&topic).into_iter().flatten().filter(|(link, _)| Some(**link) != from) {
-            let _ = link.try_send(RelayFrame::Signal { topic, bytes: bytes.clone() });
+            let _ = link.try_send(RelayFrame::Signal { topic, bytes: bytes.clone() }.into());
         }
     }
 
@@ -56,7 +56,7 @@ pub(super) struct Reading<S> {
     link: u64,
     reads: HashMap<TopicId, AbortHandle>,
     due: JoinSet<Result<Read>>,
-    signals: (mpsc::Sender<RelayFrame>, mpsc::Receiver<RelayFrame>),
+    signals: (mpsc::Sender<Box<RelayFrame>>, mpsc::Receiver<Box<RelayFrame>>),
 }
 
 pub(super) enum News {
@@ -99,13 +99,14 @@ impl<S: Storage> Reading<S> {
     }
 
     /// It loses nothing when cancelled.
-    pub async fn next(&mut self) -> Result<News> {
+    pub async fn next(&mut self, takes_signals: bool) -> Result<News> {
         loop {
             tokio::select! {
                 Some(due) = self.due.join_next() => if let Ok(read) = due {
                     return read.map(News::Due);
                 },
-                Some(signal) = self.signals.1.recv() => return Ok(News::Signal(signal)),
+                Some(signal) = self.signals.1.recv(), if takes_signals => return Ok(News::Signal(*signal)),
+                else => std::future::pending().await,
             }
         }
     }

@@ -83,6 +83,8 @@ fn two_relays_behind_one_address_serve_everything_as_one() {
     let options =
         |server: usize| json!({"nats": [cluster.urls()[server]], "codeWebhook": web.url, "pushWebhook": web.url});
     let first = Relay::start_with(options(0));
+    let whole = json!({"dataDir": first.dir.path(), "path": twin.path()});
+    assert_error(&error(0, "relay.backUp", whole), "not_allowed", "only the identity");
     ok(0, "relay.backUp", json!({"dataDir": first.dir.path(), "path": twin.path(), "identityOnly": true}));
     let second = ok(0, "relay.start", with(options(1), json!({"dataDir": twin.path()})));
     let front = Proxy::before(&[&first.url, second["url"].as_str().unwrap()]);

@@ -142,6 +142,7 @@ fn killing_each_in_turn() {
     survive(&[Victim::Sender, Victim::Relay, Victim::Receiver]);
 }
 
+#[cfg(feature = "nats")]
 #[test]
 fn killing_a_clusters_relays_and_its_leader() {
     survive_on(Some(Cluster::start()), &[Victim::Relay, Victim::Leader, Victim::Relay], 6);

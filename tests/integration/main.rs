@@ -4,6 +4,7 @@ mod backup;
 mod calls;
 mod channels;
 mod chat;
+#[cfg(feature = "nats")]
 mod cluster;
 mod command;
 mod connections;

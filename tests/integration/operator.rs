@@ -68,7 +68,11 @@ fn a_mistake_in_the_file_is_reported_with_its_line_and_no_secret() {
         ("access-tokens = 'my secret'", "line 3: expected a sequence"),
         ("webhook-secret = \"my secret", "line 3: "),
         ("data-dir = 'again'", "line 3: duplicate key"),
-        ("key-file = 'key.pem'", "certificateFile and keyFile go together"),
+        ("key-file = 'key.pem'", "line 3: key-file needs a certificate"),
+        ("monitor-listen = '7448'", "line 3: monitor-listen must be an IP address"),
+        ("access-tokens = ['my secret']", "line 3: each of access-tokens must have"),
+        ("push-webhook = 'my secret'", "line 3: push-webhook"),
+        ("host = 'a b'", "line 3: host"),
     ] {
         fs::write(&file, format!("\u{FEFF}data-dir = 'data'\r\n\r\n{mistake}\r\n")).unwrap();
         let output = relay_with(&file).output().unwrap();

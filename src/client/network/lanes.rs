@@ -217,6 +217,9 @@ fn on_page(account: &mut Account, topic: &mut Topic, run: &mut Run, page: &Page)
         return Ok(());
     }
     tracing::trace!("read {} entries", page.entries.len());
+    if page.rewound {
+        tracing::warn!("a relay has lost entries that were read, as when it is restored; others may never get them");
+    }
     (session.is_caught_up, session.clock) = (!page.more, (page.now, account.now.steady));
     account.follower.lanes.attend(topic.row, false);
     topic.cursor = page.position;

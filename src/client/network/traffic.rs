@@ -193,7 +193,7 @@ pub(super) fn explain(refusal: Option<Refusal>) -> Error {
         }
         Some(Refusal::RelayFull) => Error::new(ErrorCode::RateLimited, "the relay's store is full"),
         Some(Refusal::TooFast) => {
-            Error::new(ErrorCode::RateLimited, "the relay takes no more from this sender this minute")
+            Error::new(ErrorCode::RateLimited, "the relay takes no more from this sender for now")
         }
         Some(Refusal::TooLarge) => Error::new(ErrorCode::TooLarge, "the envelope is larger than the relay takes"),
         Some(Refusal::TopicFull) => {

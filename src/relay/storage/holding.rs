@@ -33,10 +33,11 @@ pub(super) enum Holding {
         packages: Vec<Package>,
     },
     Mail(Address, Vec<Kept>),
-    /// The last entry and the last barrier that have expired. It comes before the topic's entries.
-    Expired {
+    /// It comes before the topic's entries. `expired` and `barrier` are the last of each that have expired.
+    Topic {
         topic: TopicId,
-        number: u64,
+        last: u64,
+        expired: u64,
         barrier: u64,
     },
     Entries(TopicId, Vec<Kept>),

@@ -57,11 +57,11 @@ pub(super) trait Storage: Peers + Send + Sync + 'static {
     /// counts as stored. After a refusal nothing more of this call goes into that mailbox.
     fn deposit(&self, deposits: Vec<Deposit>) -> impl Future<Output = Result<Vec<Receipt>>> + Send;
 
-    /// One batch of the entries whose number is above `after`.
-    fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send;
+    /// One batch of the entries after the one that was last read, which is the default at first.
+    fn read(&self, owner: Address, after: Position) -> impl Future<Output = Result<Mail>> + Send;
 
     /// The same, but it waits until there is at least one.
-    fn wait(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send;
+    fn wait(&self, owner: Address, after: Position) -> impl Future<Output = Result<Mail>> + Send;
 
     /// Deletes the entries up to `position`, if that very entry is there.
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send;

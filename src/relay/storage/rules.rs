@@ -8,7 +8,9 @@ use crate::{
     wire::link::{Refusal, blob::BlobReply},
 };
 
-const DAY_MS: u64 = 24 * 3600 * 1000;
+/// A repeat is dropped if it is among this many of the latest items, or in the last batch. Recipients drop the others.
+pub(super) const RECENT: usize = 16;
+pub(super) const DAY_MS: u64 = 24 * 3600 * 1000;
 /// How long an empty topic is remembered, to tell a reader who comes back what it has missed.
 pub(super) const TOMBSTONE_MS: u64 = 400 * DAY_MS;
 /// A client renews its push tokens with every link. One that has not for this long is gone.

@@ -42,6 +42,13 @@ async fn a_new_mailbox_needs_an_access_token_and_an_old_one_does_not(site: Site)
     assert_eq!([log_in(0, &[]).await, log_in(0, &["some other access token"]).await], [Err(true); 2]);
     assert_eq!(log_in(0, &["some other access token", " the second access token\r\n"]).await, Ok(()));
     assert_eq!([log_in(0, &[]).await, log_in(1, &[]).await], [Ok(()), Err(true)]);
+
+    relay.shutdown().await;
+    let closed = site.start(RelayParams { access_tokens: Some(Vec::new()), ..Default::default() }).await;
+    assert!(
+        Link::dial(&closed, Some(credentials(0))).await.is_ok()
+            && Link::dial(&closed, Some(credentials(1))).await.is_err()
+    );
 }
 
 async fn the_monitor_counts_and_names_nobody(site: Site) {
@@ -117,6 +124,27 @@ async fn a_sender_over_its_rate_is_refused_in_order_and_another_is_not() {
     assert_eq!(link.deposit(one, true, &[b"c"]).await, (0, Some(Refusal::TooFast)));
     assert_eq!(link.deposit(other, false, &[b"d"]).await, (0, Some(Refusal::Held)));
     assert_eq!(link.deposit(other, true, &[b"d"]).await, (1, None));
+}
+
+#[tokio::test]
+async fn a_source_that_has_stored_its_days_share_is_refused_whatever_token_it_makes_up() {
+    let site = Site::sqlite();
+    let relay = site.start(RelayParams { source_bytes_per_day: Some(3 << 10), ..Default::default() }).await;
+    let (mut link, made_up) = (Link::guest(&relay).await, || Some(Token::issue(&Key::random(), 1)));
+    assert_eq!(link.deposit(made_up(), true, &[&[1; 1500], b"b"]).await, (2, None));
+    assert_eq!(link.deposit(made_up(), true, &[b"c"]).await, (0, Some(Refusal::TooFast)));
+    assert_eq!(link.append_as(TopicKey([1; 32].into()), None, &[b"d"]).await, (0, Some(Refusal::TooFast)));
+}
+
+#[tokio::test]
+async fn the_last_places_are_for_logins() {
+    let site = Site::sqlite();
+    let (relay, mut guests) = (site.start(RelayParams { links: Some(20), ..Default::default() }).await, Vec::new());
+    while let Ok(guest) = Link::dial(&relay, None).await {
+        guests.push(guest);
+    }
+    assert_eq!(guests.len(), 18);
+    Link::follow(&relay, None).await;
 }
 
 #[tokio::test]
@@ -215,11 +243,12 @@ async fn a_client_that_is_silent_slow_or_deaf_loses_its_link() {
     let _without_tls = TcpStream::connect(RelayUrl::parse(relay.url()).unwrap().authority()).await.unwrap();
     let (_without_hello, mut deaf) = (Link::raw(&relay).await, greeted(&relay, 1000).await);
     play_deaf(&relay, &mut deaf).await;
-    let mut slow = greeted(&relay, 1000).await;
+    let (mut slow, mut idle) = (greeted(&relay, 1000).await, greeted(&relay, 500).await);
     slow.1.write_all(&1_000_000u32.to_be_bytes()).await.unwrap();
     let trickle = async {
         while metric(&relay, "links").await > 0 {
             let _ = framing::write_encoded(&mut slow.1, &[0]).await;
+            let _ = framing::write(&mut idle.1, &[ClientFrame::Ping]).await;
             sleep(Duration::from_millis(100)).await;
         }
     };

@@ -102,7 +102,7 @@ impl Site {
             dir: tempfile::tempdir().unwrap(),
         };
         let [data_dir, path] = [&self.dir, &copy.dir].map(|dir| dir.path().to_str().unwrap().to_owned());
-        back_up(BackUpRelayParams { data_dir, path, identity_only: false }).unwrap();
+        back_up(BackUpRelayParams { data_dir, path, identity_only: self.is_cluster() }).unwrap();
         copy
     }
 }

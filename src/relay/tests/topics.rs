@@ -257,6 +257,12 @@ async fn after_a_move_to_a_cluster_a_reader_goes_on_from_any_old_position() {
     }
     assert_eq!(link.append_as(KEY, Some(positions[5].number), &[b"late"]).await, (0, Some(Refusal::Behind)));
     assert_eq!(link.append_as(KEY, Some(positions[6].number), &[b"in time"]).await, (1, None));
+
+    let mut params = RelayParams { data_dir: site.dir.path().to_str().unwrap().into(), ..Default::default() };
+    assert!(crate::relay::start(params.clone()).await.err().unwrap().detail.contains("only the identity counts"));
+    fs::remove_file(site.dir.path().join("moved")).unwrap();
+    params.nats = site.cluster.as_ref().map(|cluster| cluster.urls());
+    assert!(crate::relay::start(params).await.err().unwrap().detail.contains("has served clients"));
 }
 
 on_both! {

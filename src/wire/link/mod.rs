@@ -42,8 +42,8 @@ pub(crate) fn tls_provider() -> std::sync::Arc<rustls::crypto::CryptoProvider> {
 /// been restored from a backup and lack what it gave receipts for.
 pub(crate) type Generation = u64;
 
-/// A place in a mailbox or a topic. It names the generation that wrote the entry, so a restored relay does not
-/// mistake it for a newer entry with the same number.
+/// A place in a mailbox or a topic. `generation` is the store's own mark of the entry, so that a restored relay does
+/// not mistake it for a newer entry with the same number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub generation: Generation,

@@ -30,7 +30,7 @@ impl TopicKey {
     }
 }
 
-/// The relay answers with `Appended`. It takes the entries in order, and one that is there already counts as stored.
+/// The relay answers with `Appended`. It takes the entries in order, and a repeat of a recent one counts as stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Append {
     pub id: u64,

@@ -32,7 +32,9 @@ pub fn with_variables(command: clap::Command) -> clap::Command {
 
 pub async fn run(arguments: Arguments) -> Outcome {
     let file = arguments.config.as_deref().map(Options::read).transpose()?.unwrap_or_default();
-    let options = arguments.options.over(Options::secrets()?).over(file);
+    let (given, mut from_file) = (arguments.options.over(Options::secrets()?), file.keys());
+    from_file.retain(|key| !given.keys().contains(key));
+    let (options, file) = (given.over(file), arguments.config.unwrap_or_default());
     let level = match options.log.unwrap_or_default() {
         Verbosity::Error => LogLevel::Error,
         Verbosity::Info => LogLevel::Info,
@@ -54,7 +56,7 @@ pub async fn run(arguments: Arguments) -> Outcome {
 
     let mut interrupted = std::pin::pin!(interruption()?);
     let relay = tokio::select! {
-        relay = hushwire::relay_start(options.into_params()?) => relay?,
+        relay = hushwire::relay_start(options.into_params()?) => relay.map_err(|failure| options::locate(failure, &file, &from_file))?,
         () = &mut interrupted => return Ok(()),
     };
     say(relay.url())?;

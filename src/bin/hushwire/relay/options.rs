@@ -29,6 +29,12 @@ macro_rules! options {
         }
 
         impl Options {
+            /// The keys of those that are set.
+            pub fn keys(&self) -> Vec<String> {
+                let all = [$(self.$name.as_ref().map(|_| stringify!($name).replace('_', "-")),)*];
+                all.into_iter().flatten().collect()
+            }
+
             pub fn over(self, other: Self) -> Self {
                 Self { $($name: self.$name.or(other.$name),)* }
             }
@@ -103,6 +109,9 @@ options! {
     /// The same for one link [default: 16777216, but for loopback]
     #[arg(long, value_name = "BYTES")]
     link_bytes_per_second: Count,
+    /// What one IP address stores; files count a quarter [default: 4294967296, but for loopback]
+    #[arg(long, value_name = "BYTES")]
+    source_bytes_per_day: Count,
     /// What one contact puts into one mailbox, or one IP address into those of strangers [default: 10000, but for loopback]
     #[arg(long, value_name = "COUNT")]
     sender_messages_per_minute: Count,
@@ -138,6 +147,24 @@ options! {
 pub fn with_variable(flag: Arg) -> Arg {
     let name: &str = format!("HUSHWIRE_{}", flag.get_id().as_str().to_uppercase()).leak();
     flag.env(name).hide_env(true)
+}
+
+/// Gives the library's complaint about a parameter the line of the file that it came from. `keys` are those that did.
+pub fn locate(failure: hushwire::Error, file: &Path, keys: &[String]) -> Box<dyn std::error::Error + Send + Sync> {
+    let text = std::fs::read_to_string(file).unwrap_or_default();
+    let located = failure.detail.split([' ', ':']).take(3).find_map(|word| {
+        let key = keys.iter().find(|key| key.replace('-', "").eq_ignore_ascii_case(word))?;
+        let sets = |line: &str| {
+            line.split('=').next().is_some_and(|name| name.trim_matches(['\u{FEFF}', ' ', '\t', '"']) == key)
+        };
+        Some(format!(
+            "{}, line {}: {}",
+            file.display(),
+            text.lines().position(sets)? + 1,
+            failure.detail.replacen(word, key, 1)
+        ))
+    });
+    located.map_or(failure.into(), Into::into)
 }
 
 impl Options {
@@ -210,6 +237,7 @@ impl Options {
             links: count(self.links),
             source_links: count(self.source_links),
             source_bytes_per_second: count(self.source_bytes_per_second),
+            source_bytes_per_day: count(self.source_bytes_per_day),
             link_bytes_per_second: count(self.link_bytes_per_second),
             sender_messages_per_minute: count(self.sender_messages_per_minute),
             monitor_listen: self.monitor_listen,

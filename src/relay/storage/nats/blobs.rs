@@ -15,13 +15,13 @@ use crate::{
     crypto::random,
     error::Result,
     limits::ABANDONED_UPLOAD,
+    relay::storage::rules::DAY_MS,
     runtime,
     wire::link::blob::{BlobId, BlobReply, Pool},
 };
 
 const CHUNK_BYTES: u64 = 256 << 10;
 const ABANDONED_MS: u64 = ABANDONED_UPLOAD.as_millis() as u64;
-const DAY_MS: u64 = 24 * 3600 * 1000;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Blob {

@@ -79,7 +79,9 @@ impl NatsStorage {
             room.check_fact(username.is_some(), count, held.map(|held| held.owner == owner))?;
             Ok((Change::Put(Held { owner, username: username.clone(), entry: entry.clone() }), ()))
         };
-        self.jet.change(&fact(&entry.digest), take).await
+        self.jet.change(&fact(&entry.digest), take).await?;
+        // The same account at another relay may have taken it for a stray meanwhile.
+        self.relist(&owner, &[], Some(entry.digest)).await
     }
 
     pub(super) async fn remove_facts(&self, owner: Address, only: Option<FactDigest>) -> Result<()> {

@@ -64,8 +64,19 @@ impl NatsStorage {
                     .collect();
                 self.extend(&mailbox(&owner), &drafts, |_, _| None).await?;
             }
-            Holding::Expired { topic: id, number, barrier } => {
-                self.bury_topic(topic(&id).place.name(), Tally { number, barrier, ..Tally::default() }).await?;
+            Holding::Topic { topic: id, last, expired, barrier } => {
+                // Old entries cannot go in front of new ones.
+                if self.head(&topic(&id)).await?.tally.number > last {
+                    return Err(Error::new(
+                        ErrorCode::AlreadyExists,
+                        "the cluster has served clients before this folder was moved there; stop its relays, delete its \
+                         streams and start this relay first, or give this one a folder with the identity only",
+                    ));
+                }
+                if expired > 0 {
+                    self.bury_topic(topic(&id).place.name(), Tally { number: expired, barrier, ..Tally::default() })
+                        .await?;
+                }
             }
             Holding::Entries(id, batch) => {
                 let drafts: Vec<_> = (batch.iter())

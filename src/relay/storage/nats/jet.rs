@@ -11,7 +11,7 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use time::{OffsetDateTime, format_description::well_known::Rfc3339};
 use tokio::{
-    sync::Semaphore,
+    sync::{Semaphore, SemaphorePermit},
     time::{Instant, sleep, timeout},
 };
 
@@ -26,8 +26,9 @@ pub(super) const PART_BYTES: usize = 512 << 10;
 pub(super) const ATTEMPT: Duration = Duration::from_secs(3);
 /// For all attempts. An election takes up to nine seconds, and may need a second round.
 const PATIENCE: Duration = Duration::from_secs(30);
-/// Bounds the memory of answers under way, and what a crowd of waking readers asks of the cluster at once.
-const REQUESTS_AT_ONCE: usize = 128;
+/// For each stream, so that one without a leader holds up no other. The largest answers to all of them stay under the
+/// 64 MiB at which a server drops a client.
+const REQUESTS_AT_ONCE: usize = 16;
 const BATCH_MESSAGES: usize = 256;
 /// Of all that is in the streams. It is in each stream's metadata.
 const FORMAT: u32 = 1;
@@ -82,6 +83,14 @@ pub(super) struct Stored {
     pub bytes: Vec<u8>,
 }
 
+pub(super) enum Published {
+    /// With this sequence.
+    As(u64),
+    Overtaken,
+    /// An answer was lost, so it may be this very message that came in between.
+    Unsure,
+}
+
 #[derive(Deserialize)]
 pub(super) struct Size {
     pub bytes: u64,
@@ -134,42 +143,50 @@ impl Attempts {
 
 pub(super) struct Jet {
     pub client: Client,
-    turns: Semaphore,
+    turns: [Semaphore; STREAMS.len()],
 }
 
 impl Jet {
     pub fn new(client: Client) -> Self {
-        Self { client, turns: Semaphore::new(REQUESTS_AT_ONCE) }
+        Self {
+            client,
+            turns: STREAMS.map(|stream| Semaphore::new(REQUESTS_AT_ONCE * if stream == STATE { 4 } else { 1 })),
+        }
     }
 
+    async fn turn(&self, stream: Stream) -> Option<SemaphorePermit<'_>> {
+        self.turns.get(STREAMS.iter().position(|known| *known == stream)?)?.acquire().await.ok()
+    }
+
+    /// Also gives whether an earlier attempt may have had its effect.
     async fn ask<T: DeserializeOwned>(
         &self,
-        subject: &str,
+        (stream, subject): (Stream, &str),
         headers: Option<&HeaderMap>,
         body: &[u8],
-    ) -> Result<Result<T, Complaint>> {
-        let mut attempts = Attempts::new();
+    ) -> Result<(Result<T, Complaint>, bool)> {
+        let (mut attempts, mut is_repeat) = (Attempts::new(), false);
         loop {
             let mut request = Request::new().payload(body.to_vec().into()).timeout(None);
             if let Some(headers) = headers {
                 request = request.headers(headers.clone());
             }
             let answer = {
-                let _turn = self.turns.acquire().await;
+                let _turn = self.turn(stream).await;
                 timeout(ATTEMPT, self.client.send_request(subject.to_owned(), request)).await
             };
             let cause = match answer {
                 Ok(Ok(answer)) => {
                     let mut answer: Value = serde_json::from_slice(&answer.payload).map_err(garbled)?;
                     let Some(error) = answer.get_mut("error") else {
-                        return serde_json::from_value(answer).map(Ok).map_err(garbled);
+                        return serde_json::from_value(answer).map(|answer| (Ok(answer), is_repeat)).map_err(garbled);
                     };
                     match serde_json::from_value::<Complaint>(error.take()).map_err(garbled)? {
                         passing if [429, 503].contains(&passing.code) && !passing.is_about_room() => {
                             passing.description
                         }
                         passing if passing.err_code == NO_PEERS => passing.description,
-                        complaint => return Ok(Err(complaint)),
+                        complaint => return Ok((Err(complaint), is_repeat)),
                     }
                 }
                 Ok(Err(cause)) if cause.kind() == RequestErrorKind::NoResponders => {
@@ -179,16 +196,17 @@ impl Jet {
                 Err(_) => "no answer in time".into(),
             };
             attempts.after(&cause).await?;
+            is_repeat = true;
         }
     }
 
-    async fn call<T: DeserializeOwned>(&self, subject: String, body: Value) -> Result<Result<T, Complaint>> {
-        self.ask(&subject, None, body.to_string().as_bytes()).await
+    async fn call<T: DeserializeOwned>(&self, stream: Stream, call: &str, body: Value) -> Result<Result<T, Complaint>> {
+        Ok(self.ask((stream, &stream.api(call)), None, body.to_string().as_bytes()).await?.0)
     }
 
     /// Makes the stream unless it is there. One that is stays as its operator has set it.
     pub async fn provide(&self, stream: Stream) -> Result<()> {
-        let info: Value = match self.call(stream.api("STREAM.INFO"), json!({})).await? {
+        let info: Value = match self.call(stream, "STREAM.INFO", json!({})).await? {
             Err(complaint) if complaint.err_code == NO_STREAM => {
                 let is_keyed = [STATE, FILES, CHUNKS].contains(&stream);
                 let config = json!({
@@ -201,7 +219,7 @@ impl Jet {
                     "max_msgs_per_subject": if is_keyed { 1 } else { -1 },
                     "metadata": {"hushwire.format": FORMAT.to_string()},
                 });
-                self.call(stream.api("STREAM.CREATE"), config).await?.map_err(|complaint| {
+                self.call(stream, "STREAM.CREATE", config).await?.map_err(|complaint| {
                     Error::from(complaint).at("cannot make a stream with three replicas, which takes three servers")
                 })?
             }
@@ -218,7 +236,7 @@ impl Jet {
 
     /// A stream without a leader has no size that can be trusted.
     pub async fn size(&self, stream: Stream) -> Result<Size> {
-        let mut info: Value = self.call(stream.api("STREAM.INFO"), json!({})).await??;
+        let mut info: Value = self.call(stream, "STREAM.INFO", json!({})).await??;
         info["cluster"]["leader"].as_str().ok_or_else(|| failed("a stream has no leader"))?;
         serde_json::from_value(info["state"].take()).map_err(garbled)
     }
@@ -236,7 +254,7 @@ impl Jet {
             #[serde(default)]
             data: String,
         }
-        match self.call(stream.api("STREAM.MSG.GET"), request).await? {
+        match self.call(stream, "STREAM.MSG.GET", request).await? {
             Ok(Answer { message: Found { subject, seq, time, data } }) => {
                 let (at, bytes) = (unix_ms(&time)?, BASE64.decode(data).map_err(garbled)?);
                 Ok(Some(Stored { place: Place { stream, subject }, sequence: seq, at, bytes }))
@@ -283,7 +301,7 @@ impl Jet {
                 });
             }
         };
-        let _turn = self.turns.acquire().await;
+        let _turn = self.turn(place.stream).await;
         let _ = timeout(ATTEMPT, collect).await;
         (batch, pending)
     }
@@ -292,15 +310,8 @@ impl Jet {
         Cursor { jet: self, place, from, fetched: VecDeque::new(), led: 0 }
     }
 
-    /// Stores a message if the subject's last still has the sequence `after`, where 0 stands for none, and gives its
-    /// own. If an answer was lost, `None` can mean that this very message has been stored.
-    pub async fn publish(
-        &self,
-        place: &Place,
-        after: u64,
-        life: Option<Duration>,
-        bytes: &[u8],
-    ) -> Result<Option<u64>> {
+    /// Stores a message if the subject's last still has the sequence `after`, where 0 stands for none.
+    pub async fn publish(&self, place: &Place, after: u64, life: Option<Duration>, bytes: &[u8]) -> Result<Published> {
         #[derive(Deserialize)]
         struct Acknowledgement {
             seq: u64,
@@ -310,10 +321,10 @@ impl Jet {
         if let Some(life) = life {
             headers.insert("Nats-TTL", life.as_secs().max(1).to_string());
         }
-        match self.ask(&place.subject, Some(&headers), bytes).await? {
-            Ok(Acknowledgement { seq }) => Ok(Some(seq)),
-            Err(complaint) if WRONG_LAST_SEQUENCE.contains(&complaint.err_code) => Ok(None),
-            Err(complaint) => Err(complaint.into()),
+        match self.ask((place.stream, &place.subject), Some(&headers), bytes).await? {
+            (Ok(Acknowledgement { seq }), _) => Ok(Published::As(seq)),
+            (Err(complaint), _) if !WRONG_LAST_SEQUENCE.contains(&complaint.err_code) => Err(complaint.into()),
+            (_, is_repeat) => Ok(if is_repeat { Published::Unsure } else { Published::Overtaken }),
         }
     }
 
@@ -321,7 +332,7 @@ impl Jet {
     pub async fn purge(&self, place: &Place, last: Option<u64>) -> Result<()> {
         // The server's bound is exclusive, and its 0 stands for none.
         let request = json!({"filter": place.subject, "seq": last.map_or(0, |last| last + 1)});
-        self.call::<Value>(place.stream.api("STREAM.PURGE"), request).await??;
+        self.call::<Value>(place.stream, "STREAM.PURGE", request).await??;
         Ok(())
     }
 }

@@ -11,20 +11,17 @@ use serde_bytes::{ByteBuf, Bytes};
 
 use super::{
     NatsStorage,
-    jet::{Attempts, Cursor, Jet, PART_BYTES, Place},
+    jet::{Attempts, Cursor, Jet, PART_BYTES, Place, Published},
     values::decode,
 };
 use crate::{
     crypto::{hash, random},
     error::Result,
     limits::BATCH_BYTES,
-    relay::storage::rules::{Room, Usage},
+    relay::storage::rules::{RECENT, Room, Usage},
     runtime,
     wire::{link::Refusal, pack},
 };
-
-/// Repeats are dropped among this many of the latest items, and those of the last record.
-const RECENT: usize = 16;
 
 type Digest = [u8; 8];
 
@@ -54,8 +51,11 @@ pub(super) struct Part {
 }
 
 impl Part {
+    /// Parts that stay without their last still take room.
     pub fn tally(&self) -> Tally {
-        if self.is_last { self.after } else { self.before }
+        let (mut unfinished, class) = (self.before, usize::from(self.after.usage[1] != self.before.usage[1]));
+        unfinished.usage[class].bytes += (u64::from(self.index) + 1) * PART_BYTES as u64;
+        if self.is_last { self.after } else { unfinished }
     }
 }
 
@@ -128,6 +128,8 @@ pub(super) struct Draft<'a> {
 pub(super) struct Head {
     pub sequence: u64,
     pub tally: Tally,
+    /// Whether it is the end of a record.
+    pub is_whole: bool,
     gone: [Usage; 2],
     /// Whether `gone` has just been looked up.
     is_exact: bool,
@@ -230,6 +232,7 @@ impl NatsStorage {
         Ok(Head {
             sequence: stored.sequence,
             tally: part.tally(),
+            is_whole: part.is_last,
             gone: part.gone,
             is_exact: false,
             recent: part.recent.as_chunks().0.into(),
@@ -257,8 +260,8 @@ impl NatsStorage {
                 bytes: bytes.to_vec().into(),
             };
             match self.jet.publish(&log.place, sequence, None, &pack::encode(&part)?).await? {
-                Some(own) => sequence = own,
-                None => return Ok(None),
+                Published::As(own) => sequence = own,
+                Published::Overtaken | Published::Unsure => return Ok(None),
             }
         }
         self.spend(body.len(), false);
@@ -281,7 +284,10 @@ impl NatsStorage {
             if plan.is_doubtful && !head.is_exact {
                 match self.jet.first(&log.place, 1).await?.filter(|first| first.sequence <= head.sequence) {
                     Some(first) => (head.gone, head.is_exact) = (decode::<Part>(&first.bytes)?.before.usage, true),
-                    None => head = self.head(log).await?,
+                    None => {
+                        attempts.after("a log's first message cannot be read").await?;
+                        head = self.head(log).await?;
+                    }
                 }
                 continue;
             }

@@ -149,10 +149,20 @@ impl NatsStorage {
         Ok(receipts.into_iter().map(|(_, receipt)| receipt).collect())
     }
 
-    pub(super) async fn mail(&self, owner: &Address, after: u64) -> Result<Mail> {
-        let mut records = self.jet.records(&mailbox(owner).place, after.saturating_add(1));
+    /// `after` counts only if that very record is there. Otherwise it has been deleted with all before it, or the streams
+    /// have been restored.
+    pub(super) async fn mail(&self, owner: &Address, after: Position) -> Result<Mail> {
+        let log = mailbox(owner).place;
+        let mut records = self.jet.records(&log, 1);
+        let mut next = records.next().await?;
+        if let Some(first) = next.as_ref().filter(|first| first.sequence <= after.number)
+            && ((first.sequence, first.nonce) == (after.number, after.generation) || self.holds(owner, after).await?)
+        {
+            records = self.jet.records(&log, after.number + 1);
+            next = records.next().await?;
+        }
         let (mut mail, mut bytes) = (Mail::default(), 0);
-        while let Some(record) = records.next().await? {
+        while let Some(record) = next {
             mail.more = mail.position.is_some()
                 && (bytes >= BATCH_BYTES || mail.envelopes.len() + record.items.len() > BATCH_ITEMS);
             if mail.more {
@@ -161,6 +171,7 @@ impl NatsStorage {
             bytes += record.items.iter().map(|(.., envelope)| envelope.len()).sum::<usize>();
             mail.envelopes.extend(record.items.into_iter().map(|(.., envelope)| envelope));
             mail.position = Some(Position { generation: record.nonce, number: record.sequence });
+            next = records.next().await?;
         }
         Ok(mail)
     }
@@ -175,11 +186,12 @@ impl NatsStorage {
     }
 
     pub(super) async fn expire_mail(&self, cutoff: u64) -> Result<()> {
+        // A cluster that is full takes no note, and this is what makes room.
         let bury = |name: String, _| async move {
-            match self.jet.last(&account(&name)).await? {
-                Some(_) => self.jet.set(&lapse(&name), || Change::PutFor(true, TOMBSTONE_MS)).await,
-                None => Ok(()),
+            if self.jet.last(&account(&name)).await?.is_some() {
+                let _ = self.jet.set(&lapse(&name), || Change::PutFor(true, TOMBSTONE_MS)).await;
             }
+            Ok(())
         };
         for stream in MAIL {
             self.expire_logs(stream.at(">"), cutoff, bury).await?;

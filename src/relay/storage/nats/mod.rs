@@ -29,7 +29,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Quotas, Room, Storage, Subject, new_generation};
 use crate::{
     crypto::{address::Address, seal::Key},
-    error::Result,
+    error::{Error, Result},
     relay::peers::{GuestWire, HostWire, Note, Peers},
     wire::{
         directory::{Entry, FactDigest, Listing},
@@ -64,13 +64,13 @@ pub(in crate::relay) struct NatsStorage {
 
 impl NatsStorage {
     /// `authority` is a file of the certificates that the servers' are checked against.
-    pub async fn open(urls: &[String], authority: Option<&str>, quotas: Quotas) -> Result<Self> {
+    pub async fn open(urls: &[String], authority: Option<&str>, quotas: Quotas) -> Result<Arc<Self>> {
         let reconnected = Arc::<Notify>::default();
         let client = connect::connect(urls, authority, reconnected.clone()).await?;
         let (jet, bus) = (Jet::new(client.clone()), Arc::new(Bus::new(client)));
         let waker = AbortOnDropHandle::new(tokio::spawn(bus.clone().follow(reconnected).await?));
         try_join_all(STREAMS.map(|stream| jet.provide(stream))).await?;
-        Ok(Self {
+        Ok(Arc::new(Self {
             jet,
             bus,
             quotas,
@@ -80,7 +80,7 @@ impl NatsStorage {
             turns: (RandomState::new(), (0..TURNS).map(|_| Mutex::default()).collect()),
             swept: 1.into(),
             _waker: waker,
-        })
+        }))
     }
 
     async fn turn(&self, place: &Place) -> MutexGuard<'_, ()> {
@@ -124,8 +124,16 @@ impl NatsStorage {
     }
 }
 
+/// For a change of several steps, which must not stop halfway when its link goes.
+fn finished<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> impl Future<Output = Result<T>> {
+    let task = tokio::spawn(work);
+    async { task.await.map_err(Error::internal)? }
+}
+
 /// The futures are boxed, so that a link holds only those that it is using.
-impl Storage for NatsStorage {
+impl Storage for Arc<NatsStorage> {
     fn generation(&self) -> Generation {
         self.generation
     }
@@ -147,15 +155,16 @@ impl Storage for NatsStorage {
     }
 
     async fn deposit(&self, deposits: Vec<Deposit>) -> Result<Vec<Receipt>> {
-        Box::pin(self.deposit_all(&deposits)).await
+        let this = self.clone();
+        finished(async move { this.deposit_all(&deposits).await }).await
     }
 
-    async fn read(&self, owner: Address, after: u64) -> Result<Mail> {
-        let expired = after == 0 && Box::pin(self.has_lapsed(&owner)).await?;
+    async fn read(&self, owner: Address, after: Position) -> Result<Mail> {
+        let expired = after.number == 0 && Box::pin(self.has_lapsed(&owner)).await?;
         Ok(Mail { expired, ..Box::pin(self.mail(&owner, after)).await? })
     }
 
-    async fn wait(&self, owner: Address, after: u64) -> Result<Mail> {
+    async fn wait(&self, owner: Address, after: Position) -> Result<Mail> {
         let mut watch = self.bus.watch(&mailboxes::mailbox(&owner).place);
         loop {
             match Box::pin(self.mail(&owner, after)).await? {
@@ -166,9 +175,7 @@ impl Storage for NatsStorage {
     }
 
     async fn peek(&self, owner: Address, after: Option<Position>) -> Result<Mail> {
-        let after = after.unwrap_or_default();
-        let from = if Box::pin(self.holds(&owner, after)).await? { after.number } else { 0 };
-        Box::pin(self.mail(&owner, from)).await
+        Box::pin(self.mail(&owner, after.unwrap_or_default())).await
     }
 
     async fn ack(&self, owner: Address, position: Position) -> Result<()> {
@@ -179,7 +186,8 @@ impl Storage for NatsStorage {
     }
 
     async fn append(&self, append: Append) -> Result<Appended> {
-        Box::pin(self.append_entries(&append)).await
+        let this = self.clone();
+        finished(async move { this.append_entries(&append).await }).await
     }
 
     async fn read_topic(&self, read: Read) -> Result<Page> {
@@ -204,12 +212,14 @@ impl Storage for NatsStorage {
     }
 
     async fn open_blob(&self, id: BlobId, pool: Pool, size: u64) -> Result<BlobReply> {
-        Box::pin(self.open_file(&id, pool, size, false)).await
+        let this = self.clone();
+        finished(async move { this.open_file(&id, pool, size, false).await }).await
     }
 
     async fn put_blob(&self, id: BlobId, offset: u64, pieces: Vec<ByteBuf>) -> Result<BlobReply> {
         let bytes = pieces.into_iter().map(ByteBuf::into_vec).collect::<Vec<_>>().concat();
-        Box::pin(self.write_file(&id, offset, &bytes, false)).await
+        let this = self.clone();
+        finished(async move { this.write_file(&id, offset, &bytes, false).await }).await
     }
 
     async fn get_blob(&self, id: BlobId, offset: u64, length: usize) -> Result<BlobReply> {
@@ -217,7 +227,8 @@ impl Storage for NatsStorage {
     }
 
     async fn delete_blob(&self, id: BlobId) -> Result<()> {
-        Box::pin(self.delete_blob_now(&id)).await
+        let this = self.clone();
+        finished(async move { this.delete_blob_now(&id).await }).await
     }
 
     async fn may_enlist(&self, owner: Address, digest: FactDigest) -> Result<()> {
@@ -254,9 +265,7 @@ impl Storage for NatsStorage {
 
     /// Every relay does it, and none minds another having been first.
     async fn expire(&self, cutoff: u64) -> Result<()> {
-        self.expire_mail(cutoff).await?;
-        self.expire_entries(cutoff).await?;
-        self.expire_files(cutoff).await
+        self.expire_mail(cutoff).await.and(self.expire_entries(cutoff).await).and(self.expire_files(cutoff).await)
     }
 
     async fn close(&self) {
@@ -264,7 +273,7 @@ impl Storage for NatsStorage {
     }
 }
 
-impl Peers for NatsStorage {
+impl Peers for Arc<NatsStorage> {
     async fn tell(&self, to: Option<Address>, note: Note) {
         Box::pin(self.bus.tell(to.as_ref(), &note)).await;
     }

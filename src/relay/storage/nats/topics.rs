@@ -3,7 +3,7 @@
 
 use super::{
     NatsStorage,
-    jet::{Place, STATE, TOPICS},
+    jet::{Place, STATE, TOPICS, failed},
     log::{Draft, Log, Part, Tally},
     values::{Change, decode, name},
 };
@@ -65,6 +65,10 @@ impl NatsStorage {
             if head.tally.number > after.number {
                 records = self.jet.records(&log.place, self.seek(&log.place, after.number, head.sequence).await?);
                 next = records.next().await?;
+                // A server that cannot read a message says that there is none.
+                if next.is_none() && head.is_whole && self.head(&log).await?.sequence == head.sequence {
+                    return Err(failed("a topic's last record cannot be read"));
+                }
             }
             let before = next.as_ref().map_or(head.tally, |next| next.before);
             let is_inside = next.iter().flat_map(|next| &next.items).any(|(number, ..)| *number == after.number);

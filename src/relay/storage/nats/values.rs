@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::jet::{Attempts, Jet, Place};
+use super::jet::{Attempts, Jet, Place, Published};
 use crate::{
     crypto::hash,
     error::{Error, Result},
@@ -37,7 +37,7 @@ impl Jet {
         self.last(place).await?.map_or(Ok(None), |stored| value(&stored.bytes))
     }
 
-    /// `decide` is asked again whenever another writer was first, and may then see what it has written itself.
+    /// `decide` is asked again whenever another writer was first.
     pub async fn change<T: Serialize + DeserializeOwned, Outcome>(
         &self,
         place: &Place,
@@ -53,7 +53,13 @@ impl Jet {
                 Change::PutFor(value, life) => (pack::encode(&value)?, Some(Duration::from_millis(life))),
                 Change::Remove => (Vec::new(), Some(Duration::ZERO)),
             };
-            if new == bytes || self.publish(place, sequence, life, &new).await?.is_some() {
+            let is_done = new == bytes
+                || match self.publish(place, sequence, life, &new).await? {
+                    Published::As(_) => true,
+                    Published::Overtaken => false,
+                    Published::Unsure => self.last(place).await?.map(|last| last.bytes).unwrap_or_default() == new,
+                };
+            if is_done {
                 return Ok(outcome);
             }
             attempts.after("too many writers at one subject").await?;

@@ -30,11 +30,11 @@ CREATE TABLE entries (
     generation INTEGER NOT NULL,
     stored_at INTEGER NOT NULL,
     from_contact INTEGER NOT NULL,
-    digest BLOB NOT NULL,
-    envelope BLOB NOT NULL,
-    UNIQUE (mailbox, number),
-    UNIQUE (mailbox, digest)
+    digest INTEGER NOT NULL,
+    envelope BLOB NOT NULL
 ) STRICT;
+-- The only index, since a deposit writes a page of each. So repeats are looked for among the latest entries alone.
+CREATE INDEX entries_in_order ON entries (mailbox, number, digest);
 
 -- A row outlasts its entries, to tell a reader who comes back what it has missed.
 CREATE TABLE topics (

@@ -2,7 +2,7 @@
 
 use std::{fs, io, path::Path};
 
-use super::FORMAT;
+use super::{FORMAT, check_unmoved};
 use crate::error::{Error, ErrorCode, Result};
 
 /// The store is the last thing to appear in `to`, so a copy that was cut short has none and is not taken for whole.
@@ -12,6 +12,9 @@ pub(in crate::relay) fn back_up(from: &Path, to: &Path, is_identity_only: bool) 
     }
     if FORMAT.exists_in(to) {
         return Err(Error::new(ErrorCode::AlreadyExists, format!("{} holds a relay; name a new folder", to.display())));
+    }
+    if !is_identity_only {
+        check_unmoved(from)?;
     }
     let (source, folder) = (FORMAT.open_read_only(from)?, FORMAT.lock(to).map_err(|failure| failure.at("path"))?);
     if is_identity_only {

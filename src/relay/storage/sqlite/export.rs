@@ -76,11 +76,9 @@ impl Tables<'_> {
             let sql = "SELECT number, stored_at, from_contact, envelope FROM entries WHERE mailbox = ? ORDER BY number";
             self.in_batches(sql, id, |batch| give(id, Holding::Mail(owner, batch)))
         })?;
-        self.each("SELECT id, name, expired_up_to, expired_barrier FROM topics", [], |row| {
+        self.each("SELECT id, name, expired_up_to, expired_barrier, last_number FROM topics", [], |row| {
             let (id, topic): (u64, TopicId) = (row.get(0)?, array(row, 1)?);
-            if let number @ 1.. = row.get::<_, u64>(2)? {
-                give(id, Holding::Expired { topic, number, barrier: row.get(3)? })?;
-            }
+            give(id, Holding::Topic { topic, expired: row.get(2)?, barrier: row.get(3)?, last: row.get(4)? })?;
             let sql = "SELECT number, stored_at, barrier, bytes FROM topic_entries WHERE topic = ? ORDER BY number";
             self.in_batches(sql, id, |batch| give(id, Holding::Entries(topic, batch)))
         })?;

@@ -9,7 +9,7 @@ use crate::{
     crypto::{address::Address, hash, seal::Key},
     error::Result,
     limits::{BATCH_BYTES, BATCH_ITEMS},
-    relay::storage::Usage,
+    relay::storage::rules::{RECENT, Usage},
     runtime,
     wire::link::{
         Deposit, Mail, Position, Receipt, Refusal,
@@ -112,10 +112,14 @@ impl Tables<'_> {
         let mut usage = if from_contact { mailbox.contacts } else { mailbox.strangers };
 
         let (mut stored, mut refusal, now) = (0, None, runtime::unix_ms());
+        let since = mailbox.last_number.saturating_sub((RECENT + deposit.envelopes.len()) as u64);
+        let mut latest = self.db.prepare_cached("SELECT digest FROM entries WHERE mailbox = ? AND number > ?")?;
+        let mut latest: Vec<i64> =
+            latest.query_map((mailbox.id, since), |row| row.get(0))?.collect::<Result<_, _>>()?;
         for parcel in &deposit.envelopes {
             runtime::make_way();
-            let (size, digest) = (parcel.bytes.len(), hash::digest::<16>(&[b"envelope", &parcel.bytes]));
-            if !self.exists("SELECT 1 FROM entries WHERE mailbox = ? AND digest = ?", (mailbox.id, digest))? {
+            let (size, digest) = (parcel.bytes.len(), i64::from_le_bytes(hash::digest(&[b"envelope", &parcel.bytes])));
+            if !latest.contains(&digest) {
                 refusal = self.quotas.refuse_envelope(from_contact, usage, size, self.room.get());
                 if refusal.is_some() {
                     break;
@@ -127,6 +131,7 @@ impl Tables<'_> {
                 let row =
                     (mailbox.id, mailbox.last_number, self.generation, now, from_contact, digest, &parcel.bytes[..]);
                 self.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)?;
+                latest.push(digest);
                 usage.add(size);
                 self.spend(size);
             }

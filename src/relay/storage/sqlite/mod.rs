@@ -24,7 +24,7 @@ use tokio::sync::oneshot;
 use super::{Quotas, Room, Storage, Subject, new_generation};
 use crate::{
     crypto::{address::Address, seal::Key},
-    error::{Error, Result, guard},
+    error::{Error, ErrorCode, Result, guard},
     relay::peers::Peers,
     runtime,
     sqlite::{Folder, Format, Log},
@@ -42,6 +42,19 @@ use tables::Tables;
 
 static FORMAT: Format =
     Format { name: "relay", id: i32::from_be_bytes(*b"hwRL"), migrations: &[include_str!("0001.sql")] };
+
+/// A file in the folder, once what the store there holds has been moved to a cluster.
+pub(in crate::relay) const MOVED: &str = "moved";
+
+/// Such a store is out of date, and must not be served or copied by mistake.
+pub(in crate::relay) fn check_unmoved(folder: &Path) -> Result<()> {
+    if folder.join(MOVED).exists() {
+        let detail =
+            format!("this relay's mail is in a NATS cluster, and of {} only the identity counts", folder.display());
+        return Err(Error::new(ErrorCode::NotAllowed, detail));
+    }
+    Ok(())
+}
 
 /// Bounds how long the first write of a group waits for the last.
 const GROUP_JOBS: usize = 512;
@@ -278,12 +291,12 @@ impl Storage for SqliteStorage {
         self.write(move |tables| tables.deposit_all(&deposits))
     }
 
-    fn read(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send {
-        self.submit(move |reply| Job::Read(Read { owner, after, waits: false, reply }))
+    fn read(&self, owner: Address, after: Position) -> impl Future<Output = Result<Mail>> + Send {
+        self.submit(move |reply| Job::Read(Read { owner, after: after.number, waits: false, reply }))
     }
 
-    fn wait(&self, owner: Address, after: u64) -> impl Future<Output = Result<Mail>> + Send {
-        self.submit(move |reply| Job::Read(Read { owner, after, waits: true, reply }))
+    fn wait(&self, owner: Address, after: Position) -> impl Future<Output = Result<Mail>> + Send {
+        self.submit(move |reply| Job::Read(Read { owner, after: after.number, waits: true, reply }))
     }
 
     fn ack(&self, owner: Address, position: Position) -> impl Future<Output = Result<()>> + Send {
