@@ -2201,6 +2201,8 @@ class Limits:
     """A relay's default for what one IP address sends and downloads."""
     link_bytes_per_second: int
     """The same for one link."""
+    source_bytes_per_day: int
+    """A relay's default for what one IP address stores. Files count a quarter."""
     sender_messages_per_minute: int
     """A relay's default for what one contact puts into one mailbox, or one IP address into those of strangers."""
 
@@ -2264,6 +2266,7 @@ class Limits:
             source_links=core.source_links,
             source_bytes_per_second=core.source_bytes_per_second,
             link_bytes_per_second=core.link_bytes_per_second,
+            source_bytes_per_day=core.source_bytes_per_day,
             sender_messages_per_minute=core.sender_messages_per_minute,
         )
 

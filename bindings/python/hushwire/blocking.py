@@ -3503,6 +3503,7 @@ class Relay(_handles.BlockingHandle):
         source_links: int | None = None,
         source_bytes_per_second: int | None = None,
         link_bytes_per_second: int | None = None,
+        source_bytes_per_day: int | None = None,
         sender_messages_per_minute: int | None = None,
         monitor_listen: str | None = None,
     ) -> Relay:
@@ -3533,11 +3534,12 @@ class Relay(_handles.BlockingHandle):
             nats_ca_file: A PEM file of the authorities that those servers' certificates are checked against. The default is the system's.
             certificate_file: A PEM file of the relay's own certificate and its chain. The URL then has no pin. Changes count within seconds.
             key_file: A PEM file of its key.
-            access_tokens: With these, an account gets a mailbox only if it has given one of them to `network.configure`.
+            access_tokens: With these, an account gets a mailbox only if it has given one of them to `network.configure`. With an empty list, none does.
             links: Links in all.
-            source_links: Links from one IP address, at once and in a minute. Unless it is given, this limit spares loopback addresses, as do the next three.
+            source_links: Links from one IP address, at once and in a minute. Unless it is given, this limit spares loopback addresses, as do the next four.
             source_bytes_per_second: What one IP address sends and downloads.
             link_bytes_per_second: The same for one link.
+            source_bytes_per_day: What one IP address stores. Files count a quarter.
             sender_messages_per_minute: What one contact puts into one mailbox, or one IP address into those of strangers.
             monitor_listen: The IP address and port on which to serve `/health` and `/metrics`, by plain HTTP.
         """
@@ -3571,6 +3573,7 @@ class Relay(_handles.BlockingHandle):
             source_links=None if source_links is None else _values.integer("source_links", source_links, 64),
             source_bytes_per_second=None if source_bytes_per_second is None else _values.integer("source_bytes_per_second", source_bytes_per_second, 64),
             link_bytes_per_second=None if link_bytes_per_second is None else _values.integer("link_bytes_per_second", link_bytes_per_second, 64),
+            source_bytes_per_day=None if source_bytes_per_day is None else _values.integer("source_bytes_per_day", source_bytes_per_day, 64),
             sender_messages_per_minute=None if sender_messages_per_minute is None else _values.integer("sender_messages_per_minute", sender_messages_per_minute, 64),
             monitor_listen=None if monitor_listen is None else _values.text("monitor_listen", monitor_listen),
         )
