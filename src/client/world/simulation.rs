@@ -212,7 +212,7 @@ fn whatever_goes_wrong_each_accepted_message_arrives_once_and_in_order_and_group
     assert!(failed.is_empty(), "these seeds failed; run one with HUSHWIRE_SEED: {failed:?}");
 }
 
-/// A handshake, messages of each kind and a change of the group, with nothing else going wrong. Gives its steps.
+/// A handshake, messages of each kind, a change of the group and answers, with no other fault. Gives its steps.
 fn converse(death: Option<Death>) -> usize {
     let mut simulation = Simulation::new(0);
     let (start, cy) = (simulation.world.steps, simulation.world.address(CY));
@@ -221,6 +221,10 @@ fn converse(death: Option<Death>) -> usize {
         simulation.say(BEN, conversation);
     }
     simulation.change(ANN, groups::ops::rename, json!({"name": "watch"}));
+    simulation.world.settle();
+    for conversation in [simulation.world.address(BEN), simulation.group.clone()] {
+        simulation.say(CY, conversation);
+    }
     simulation.world.settle();
     let steps = simulation.world.steps - start;
     assert!(simulation.world.death.is_none());
