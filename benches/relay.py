@@ -23,11 +23,6 @@ ROUNDS = 3
 NATS_PORTS = [(4221, 6221), (4222, 6222), (4223, 6223)]
 
 
-def cpu_s(pid: int) -> float:
-    times = psutil.Process(pid).cpu_times()
-    return float(times.user + times.system)
-
-
 class Site:
     """A relay, and the load generator that goes with it."""
 
@@ -37,29 +32,34 @@ class Site:
         self.relay, [url] = start_relay(build, root, *files, *flags)
         self.port, self.servers = url.rsplit(":", 1)[1], servers
 
-    def log_in(self, count: int) -> float:
-        """Gives the relay's resident KiB for each link, which are closed again."""
-        before = self.relay.rss_mib()
+    def cpu_s(self) -> float:
+        """Of the relay and its servers."""
+        times = [psutil.Process(pid).cpu_times() for pid in (self.relay.child.pid, *self.servers)]
+        return float(sum(used.user + used.system for used in times))
+
+    def log_in(self, count: int) -> tuple[float, float]:
+        """Gives the relay's resident KiB and the microseconds of processor for each link, which are closed again."""
+        memory, cpu = self.relay.rss_mib(), self.cpu_s()
         links = Process(self.load, "hold", self.keys, self.port, str(count))
         require(int(links.read()) == count, "some links are missing")
-        each = (self.relay.rss_mib() - before) * 1024 / count
+        each = (self.relay.rss_mib() - memory) * 1024 / count, (self.cpu_s() - cpu) / count * 1e6
         links.end()
         return each
 
     def deposit(self, mailboxes: int, count: int, batch: int = 1) -> tuple[float, float]:
-        """Envelopes a second, and the microseconds of processor that each takes of the relay and its servers."""
-        pids = [self.relay.child.pid, *self.servers]
+        """Envelopes a second, and the microseconds of processor that each takes."""
         command = [str(self.load), "deposit", str(self.keys), self.port, str(mailboxes), str(count), str(batch)]
-        before = sum(map(cpu_s, pids))
+        before = self.cpu_s()
         seconds = float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-        return count / seconds, (sum(map(cpu_s, pids)) - before) / count * 1e6
+        return count / seconds, (self.cpu_s() - before) / count * 1e6
 
     def median(self, mailboxes: int, count: int, batch: int = 1) -> tuple[float, float]:
         rates, costs = zip(*(self.deposit(mailboxes, count, batch) for _ in range(ROUNDS)), strict=True)
         return statistics.median(rates), statistics.median(costs)
 
     def stored_bytes(self) -> int:
-        return sum(path.stat().st_size for path in self.root.rglob("*") if path.is_file())
+        """Without SQLite's write-ahead log, which has a fixed length."""
+        return sum(path.stat().st_size for path in self.root.rglob("*") if path.is_file() and path.suffix != ".db-wal")
 
 
 @contextmanager
@@ -88,19 +88,20 @@ def site(build: Path, keys: Path, *, cluster: str | None = None) -> Iterator[Sit
             server.wait()
 
 
-def measure(build: Path, keys: Path, name: str, accounts: int, count: int, cluster: str | None) -> dict[str, float]:
-    """`count` envelopes make a round. The middle round finds 1.5 times as many stored, and in the last case 16.5."""
+def measure(build: Path, keys: Path, accounts: int, count: int, cluster: str | None) -> dict[str, float]:
+    """`count` envelopes make a round. The middle one finds 1.5 times as many stored, and in the full store 16.5."""
     figures = {}
     with site(build, keys, cluster=cluster) as small:
         small.log_in(accounts // 10)
         figures["few_per_s"], figures["few_cpu_us"] = small.median(accounts // 10, count)
     with site(build, keys, cluster=cluster) as large:
-        figures["link_kib"] = large.log_in(accounts)
+        figures["link_kib"], figures["login_cpu_us"] = large.log_in(accounts)
         figures["per_s"], figures["cpu_us"] = large.median(accounts, count)
         figures["disk_bytes_each"] = large.stored_bytes() / (ROUNDS * count)
         figures["batched_per_s"] = large.deposit(accounts, 4 * ROUNDS * count, 8)[0]
         figures["full_per_s"], figures["full_cpu_us"] = large.median(accounts, count)
         figures["server_mib"] = max((psutil.Process(pid).memory_info().rss / 2**20 for pid in large.servers), default=0)
+    name = "nats" if cluster else "sqlite"
     return {f"{name}_{key}": value for key, value in figures.items()}
 
 
@@ -115,8 +116,8 @@ def main() -> None:
         os.makedirs(keys, exist_ok=True)
         subprocess.run([build / "load", "prepare", keys, str(accounts)], check=True)
 
-    figures = measure(build, keys, "sqlite", accounts, count, None)
-    figures |= measure(build, keys, "nats", accounts, count // 6, "2m")
+    figures = measure(build, keys, accounts, count, None)
+    figures |= measure(build, keys, accounts, count // 6, "2m")
     with site(build, keys, cluster="always") as synced:
         synced.log_in(accounts // 10)
         figures["nats_synced_per_s"] = synced.median(accounts // 10, count // 24)[0]
@@ -128,7 +129,7 @@ def main() -> None:
         print(f"{name + ':':9} {rate:.0f} deposits a second, {rate / rows:.3f} of the floor's synced rows", end="")
         print(f" (target: {RATE_TARGET} or more)" if name == "sqlite" else "")
         mailboxes, stored = figures[f"{name}_few_per_s"] / rate, rate / figures[f"{name}_full_per_s"]
-        print(f"          ten times the mailboxes cost {mailboxes:.2f} times, and ten times the mail {stored:.2f} times")
+        print(f"          ten times the mailboxes cost {mailboxes:.2f} times, ten times the mail {stored:.2f} times")
     print(f"          (target: {GROWTH_TARGET} or less)")
 
 

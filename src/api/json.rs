@@ -43,6 +43,10 @@ pub(super) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
 }
 
 fn is_too_deep(json: &str) -> bool {
+    // Counting is many times quicker than the walk below, and settles most calls.
+    if json.matches('{').chain(json.matches('[')).nth(JSON_DEPTH).is_none() {
+        return false;
+    }
     let (mut depth, mut in_string, mut bytes) = (0usize, false, json.bytes());
     while let Some(byte) = bytes.next() {
         match (byte, in_string) {

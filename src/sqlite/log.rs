@@ -14,7 +14,6 @@ use crate::error::{Error, ErrorCode, Result};
 /// A sync is quicker when the log is overwritten than when it grows, so under light use it is kept
 /// short. Under load a long one saves checkpoints.
 const QUIET_LOG_PAGES: u32 = 200;
-const BUSY_LOG_PAGES: u32 = 4000;
 /// The rows per sync from which a store counts as under load.
 const BUSY_ROWS: u64 = 64;
 
@@ -27,15 +26,16 @@ pub(crate) struct Log {
     synced_at: Cell<Option<u64>>,
     /// The length at which SQLite starts the log over.
     pages: Cell<u32>,
+    busy_pages: u32,
 }
 
 impl Log {
     /// SQLite holds no lock on this file, so a second descriptor is safe. It keeps the same file for
     /// as long as the connection is open, and syncs it itself around checkpoints.
-    pub(super) fn open(database: &Path) -> Result<Self> {
+    pub(super) fn open(database: &Path, busy_pages: u32) -> Result<Self> {
         let path = database.with_extension("db-wal");
         let file = OpenOptions::new().write(true).open(&path).map_err(|cause| file_error(&path, &cause))?;
-        Ok(Self { file, synced_at: Cell::new(None), pages: Cell::new(0) })
+        Ok(Self { file, synced_at: Cell::new(None), pages: Cell::new(0), busy_pages })
     }
 
     pub fn is_synced(&self, db: &Connection) -> bool {
@@ -47,7 +47,7 @@ impl Log {
         if !self.is_synced(db) {
             self.file.sync_data().map_err(disk_error)?;
             let rows = db.total_changes() - self.synced_at.replace(Some(db.total_changes())).unwrap_or(0);
-            let pages = if rows < BUSY_ROWS { QUIET_LOG_PAGES } else { BUSY_LOG_PAGES };
+            let pages = if rows < BUSY_ROWS { QUIET_LOG_PAGES } else { self.busy_pages };
             if self.pages.replace(pages) != pages {
                 db.pragma_update(None, "wal_autocheckpoint", pages)?;
             }

@@ -23,6 +23,8 @@ pub(crate) struct Format {
     pub id: i32,
     /// Append-only. The format's version is their number.
     pub migrations: &'static [&'static str],
+    /// How long its write-ahead log grows under load.
+    pub busy_log_pages: u32,
 }
 
 /// The right to write a store, held against every other opener in any process.
@@ -198,7 +200,7 @@ impl Folder {
         // Otherwise SQLite compiles a statement anew whenever its LIMIT is bound.
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         self.format.migrate(&db)?;
-        Ok((db, Log::open(&self.database)?, admitted))
+        Ok((db, Log::open(&self.database, self.format.busy_log_pages)?, admitted))
     }
 }
 
@@ -265,9 +267,9 @@ mod tests {
     use super::*;
 
     const FIRST: &str = "CREATE TABLE notes (text TEXT)";
-    pub(super) static OLD: Format = Format { name: "test", id: 7, migrations: &[FIRST] };
-    static NEW: Format = Format { name: "test", id: 7, migrations: &[FIRST, "ALTER TABLE notes ADD stars DEFAULT 3"] };
-    static BROKEN: Format = Format { name: "test", id: 7, migrations: &[FIRST, "DELETE FROM notes; nonsense"] };
+    pub(super) static OLD: Format = Format { name: "test", id: 7, migrations: &[FIRST], busy_log_pages: 1000 };
+    static NEW: Format = Format { migrations: &[FIRST, "ALTER TABLE notes ADD stars DEFAULT 3"], ..OLD };
+    static BROKEN: Format = Format { migrations: &[FIRST, "DELETE FROM notes; nonsense"], ..OLD };
 
     pub(super) fn old_store() -> tempfile::TempDir {
         let dir = tempfile::tempdir().unwrap();

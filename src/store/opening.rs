@@ -17,8 +17,12 @@ use crate::{
     wire::pack,
 };
 
-static FORMAT: Format =
-    Format { name: "account", id: i32::from_be_bytes(*b"hwAC"), migrations: &[include_str!("migrations/0001.sql")] };
+static FORMAT: Format = Format {
+    name: "account",
+    id: i32::from_be_bytes(*b"hwAC"),
+    migrations: &[include_str!("migrations/0001.sql")],
+    busy_log_pages: 4000,
+};
 
 /// A folder that is locked and holds no account yet.
 pub(crate) struct Vacancy(Folder);

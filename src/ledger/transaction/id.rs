@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use num_bigint::BigUint;
+
 use crate::{
     error::{Error, Result},
     wire::{
@@ -56,14 +58,31 @@ impl fmt::Display for TransactionId {
         if self.is_reward {
             write!(f, "stk-{}-", self.height.wrapping_sub(5))?;
         }
-        write!(f, "{}-{}", self.height, bs58::encode(&self.hash).into_string())
+        write!(f, "{}-{}", self.height, base58(&self.hash))
     }
+}
+
+/// `bs58` divides a byte at a time, which costs as much as hashing the transaction.
+fn base58(bytes: &[u8]) -> String {
+    const ALPHABET: &[u8; 58] = b"123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz";
+    let zeros = bytes.iter().copied().take_while(|&byte| byte == 0);
+    let digits = BigUint::from_bytes_be(bytes).to_radix_be(58).into_iter().skip_while(|&digit| digit == 0);
+    zeros.chain(digits).map(|digit| char::from(ALPHABET[usize::from(digit)])).collect()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::{unhex, vectors};
+
+    proptest::proptest! {
+        #[test]
+        fn base58_is_the_librarys(zeros in 0..4usize, rest: Vec<u8>) {
+            for bytes in [vec![0; zeros], [vec![0; zeros], rest].concat()] {
+                assert_eq!(base58(&bytes), bs58::encode(&bytes).into_string());
+            }
+        }
+    }
 
     #[test]
     fn ids_are_the_references() {

@@ -40,8 +40,13 @@ use crate::{
 pub(in crate::relay) use backup::back_up;
 use tables::Tables;
 
-static FORMAT: Format =
-    Format { name: "relay", id: i32::from_be_bytes(*b"hwRL"), migrations: &[include_str!("0001.sql")] };
+static FORMAT: Format = Format {
+    name: "relay",
+    id: i32::from_be_bytes(*b"hwRL"),
+    migrations: &[include_str!("0001.sql")],
+    // Each deposit changes its mailbox's page of the index, and in a short log few of those come twice.
+    busy_log_pages: 32_000,
+};
 
 /// A file in the folder, once what the store there holds has been moved to a cluster.
 pub(in crate::relay) const MOVED: &str = "moved";
