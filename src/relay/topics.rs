@@ -28,10 +28,13 @@ use crate::{
 /// Signals that wait for one link. More are dropped.
 const WAITING_SIGNALS: usize = 64;
 
+/// The queues of the links that listen to one topic.
+type Listeners = HashMap<u64, mpsc::Sender<Box<RelayFrame>>>;
+
 /// The links that read each topic.
 #[derive(Default)]
 pub(super) struct Audiences {
-    links: Mutex<HashMap<TopicId, HashMap<u64, mpsc::Sender<Box<RelayFrame>>>>>,
+    links: Mutex<HashMap<TopicId, Listeners>>,
     last_link: AtomicU64,
 }
 
