@@ -156,7 +156,8 @@ impl Block {
             Some(count) => block
                 .set_signatures(reader.items(signature_count(count)?, |reader| Signature::decode(reader.bytes()?))?),
         }
-        if !reader.0.is_empty() {
+        // Below version 10 the checksum does not cover the count, so only the root shows that a count of 0 is false.
+        if !reader.0.is_empty() || block.transaction_count == 0 {
             let root = block.transaction_root.clone();
             block.set_transactions(
                 reader.items(block.transaction_count, |reader| TransactionId::decode(reader.bytes()?))?,
@@ -218,5 +219,21 @@ impl Block {
         }
         let writer = writer.bytes(&self.wallet_state);
         if self.version >= 11 { writer.bytes(&self.name_state).bytes(&self.total_fee.encode()) } else { writer }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_cannot_hide_its_transactions_behind_a_count_of_none() {
+        for version in 6..=HIGHEST {
+            let mut block = Block { version, number: 2, ..Block::default() };
+            block.set_transactions(Vec::new()).unwrap();
+            assert!(Block::decode(&block.write_header().0).is_ok());
+            block.transaction_root[0] ^= 1;
+            assert!(Block::decode(&block.write_header().0).is_err(), "version {version}");
+        }
     }
 }
