@@ -1,7 +1,7 @@
 //! Facts: what an account says of itself. The kinds and their rules are xx's.
 
 use email_address::{EmailAddress, Options};
-use phonenumber::{Mode, PhoneNumber, metadata::DATABASE};
+use phonenumber::{Mode, PhoneNumber, country, metadata::DATABASE};
 use serde::Deserialize;
 
 use super::link::url::{RelayUrl, contact_string, pasted};
@@ -67,11 +67,19 @@ fn parse_phone(text: &str) -> Option<(PhoneNumber, &'static str)> {
         return None;
     }
     let valid = |region, number: &str| phonenumber::parse(region, number).ok().filter(PhoneNumber::is_valid);
+    // The parser drops what looks like a trunk prefix, even the 8 of St Petersburg's 812. Spain has none to drop.
+    let as_it_stands = |number: &str| valid(Some(country::ES), number);
     let number = match region.filter(|_| !number.starts_with('+')) {
-        // First as it stands, or the parser would take Kazakhstan's leading 7 for its country code.
-        Some(region) => valid(None, &format!("+{}{number}", region.country_code()))
-            .or_else(|| valid(region.id().parse().ok(), &number))?,
-        None => valid(None, &number)?,
+        Some(region) => {
+            // With its country code, or the parser would take Kazakhstan's leading 7 for that.
+            let whole = |national: &str| format!("+{}{national}", region.country_code());
+            as_it_stands(&whole(&number))
+                .or_else(|| as_it_stands(&whole(number.strip_prefix(region.national_prefix()?)?)))
+                .or_else(|| valid(None, &whole(&number)))
+                .or_else(|| valid(region.id().parse().ok(), &number))?
+        }
+        None if number.starts_with('+') => as_it_stands(&number).or_else(|| valid(None, &number))?,
+        None => return None,
     };
     // It finds no region for a number that keeps its leading zero, as Italy's do.
     let region = number.metadata(&DATABASE).or_else(|| DATABASE.by_code(&number.code().value())?.first().copied())?;
@@ -185,6 +193,8 @@ mod xx {
             (&["020 7946 0018 GB", "+44 20 7946 0018", "2079460018gb", "+442079460018US"][..], "2079460018GB"),
             (&["(800) 555-9486 US", "+1\u{A0}800.555.9486\r\n"], "8005559486US"),
             (&["02 3661 8300IT", "+390236618300"], "0236618300IT"),
+            (&["+7 812 123-45-67", "8 (812) 123-45-67 RU", "0078121234567GG"], "8121234567RU"),
+            (&["+44 (0)20 7946 0018"], "2079460018GB"),
         ] {
             for typed in typed.iter().chain([&form]) {
                 assert_eq!(checked(FactKind::Phone, typed).as_deref(), Some(form), "{typed}");
@@ -197,10 +207,15 @@ mod xx {
     }
 
     #[test]
-    fn every_regions_mobile_number_keeps_its_meaning_in_that_form() {
+    fn every_regions_numbers_keep_their_meaning_in_that_form() {
         let mut lost = Vec::new();
-        for region in DATABASE.iter().filter(|region| region.id().len() == 2) {
-            let Some(example) = region.descriptors().mobile().and_then(|mobile| mobile.example()) else { continue };
+        let examples = DATABASE.iter().filter(|region| region.id().len() == 2).flat_map(|region| {
+            let kinds = region.descriptors();
+            [kinds.mobile(), kinds.fixed_line(), kinds.toll_free(), kinds.premium_rate(), kinds.voip()]
+                .into_iter()
+                .filter_map(move |kind| Some((region, kind?.example()?)))
+        });
+        for (region, example) in examples {
             let international = format!("+{}{example}", region.country_code());
             let forms = [international.clone(), format!("{example}{}", region.id())]
                 .map(|typed| checked(FactKind::Phone, &typed));
