@@ -67,8 +67,7 @@ impl Block {
         check_version(version)?;
         let block = match version {
             10.. => newest(),
-            _ => Reader::whole(bytes, |reader| Self::read_old(reader, Widths { are_fixed: version < 8 }))
-                .or_else(|failure| newest().map_err(|_| failure)),
+            _ => Self::decode_old(bytes, version).or_else(|failure| newest().map_err(|_| failure)),
         };
         block.map_err(|failure| failure.at("not a block"))
     }
@@ -78,14 +77,27 @@ impl Block {
         if self.version < 10 && !as_node && !self.is_compacted() && self.has_transactions() {
             return Ok(self.write_old(Widths { are_fixed: self.version < 8 }, &self.checksum(network)?));
         }
+        let bytes = self.write();
+        // Nothing marks the layout, and the old one is tried first.
+        if self.version < 10 && Self::decode_old(&bytes, self.version).is_ok() {
+            return Err(Error::invalid("in the layout of version 10 the block would read as another one"));
+        }
+        Ok(bytes)
+    }
+
+    fn write(&self) -> Vec<u8> {
         let header = self.write_header();
         let writer = match &self.signing {
-            Signing::Unknown => return Ok(header.0),
+            Signing::Unknown => return header.0,
             Signing::Counted(count, difficulty) => header.var(0).var(*count).bytes(&difficulty.encode()),
             Signing::Listed if self.signatures.is_empty() => header.var(0).var(0).bytes(&Amount::default().encode()),
             Signing::Listed => header.list(&self.signatures, |writer, signature| writer.bytes(&signature.encode())),
         };
-        Ok(writer.each(&self.transactions, |writer, id| writer.bytes(&id.encode())).0)
+        writer.each(&self.transactions, |writer, id| writer.bytes(&id.encode())).0
+    }
+
+    fn decode_old(bytes: &[u8], version: u8) -> Result<Self> {
+        Reader::whole(bytes, |reader| Self::read_old(reader, Widths { are_fixed: version < 8 }))
     }
 
     fn read_old(reader: &mut Reader, widths: Widths) -> Result<Self> {
@@ -235,5 +247,12 @@ mod tests {
             block.transaction_root[0] ^= 1;
             assert!(Block::decode(&block.write_header().0).is_err(), "version {version}");
         }
+    }
+
+    #[test]
+    fn a_block_is_not_written_so_that_it_reads_as_another() {
+        let bytes = hex::decode("08fd68762100000004000d00fe0000000000000710000000000009c70000000000000000").unwrap();
+        let failure = Block::decode(&bytes).unwrap().encode(IxianNetwork::Mainnet, true).unwrap_err();
+        assert!(failure.to_string().contains("would read as another"), "{failure}");
     }
 }
