@@ -14,6 +14,7 @@ enum Victim {
     Receiver,
     Relay,
     /// The server that leads the busiest stream of a cluster.
+    #[cfg_attr(not(feature = "nats"), expect(dead_code))]
     Leader,
 }
 
