@@ -59,6 +59,12 @@ need_nats() {
     fi
 }
 
+# Builds the program that lists the public Rust items, and sets API_LISTER to its path.
+need_api_lister() {
+    cargo build --locked --quiet --manifest-path tests/api/lister/Cargo.toml --target-dir "$TARGET/api"
+    export API_LISTER=$TARGET/api/debug/api-lister
+}
+
 # bindgen ARGUMENT…: runs the generator of bindings/bindgen.
 bindgen() {
     cargo run --locked --quiet --bin uniffi-bindgen -- "$@"
