@@ -1,26 +1,17 @@
 """One file from a sender through a relay to a receiver, against the synced copy of the same run."""
 
-import base64
 import filecmp
 import os
 import statistics
-import time
 from pathlib import Path
 
 import harness
-from harness import MIB, REST_S, require
-from programs import Client, begin, deliver, report, start_relay
+from harness import MIB, require
+from programs import STORE_KEY, Client, begin, latency_ms, report, start_relay
+from targets import FILE_SHARE
 
-SHARE_TARGET = 8  # the floor's synced copy may be this many times our rate
 GROWTH_TARGET_MIB = 32
 RUN_S = 1200
-STORE_KEY = base64.b64encode(os.urandom(32)).decode()
-
-
-def latency_ms(sender: Client, receiver: Client) -> float:
-    time.sleep(REST_S)
-    start, end = deliver(sender, receiver, receiver.address, 1)
-    return (end - start) / 1e6
 
 
 def measure(build: Path, root: Path, size_mib: int, *, chats: bool = False) -> dict[str, float]:
@@ -84,7 +75,7 @@ def main() -> None:
     for size, one in (400, small), (large_mib, large):
         share = floor["copy_synced_mib_per_s"] / one["mib_per_s"]
         growth = max(value for name, value in one.items() if name.endswith("growth_mib"))
-        print(f"{size} MiB: 1/{share:.1f} of the synced copy (target: 1/{SHARE_TARGET} or more)")
+        print(f"{size} MiB: 1/{share:.1f} of the synced copy (target: 1/{FILE_SHARE} or more)")
         print(f"{size} MiB: memory grows by {growth:.1f} MiB at most (target: under {GROWTH_TARGET_MIB})")
     print(f"chat:    {chat['chat_busy_p50_ms'] / chat['chat_quiet_p50_ms']:.1f} times its latency at rest")
 

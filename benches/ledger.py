@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import harness
-from programs import Process, report
+from programs import BUILD_HELP, Process, report
 
 HASHING_TARGET = 2
 VECTORS = Path(__file__).parent.parent / "tests/vectors/ixian/transactions.json"
@@ -53,7 +53,7 @@ def measure(host: Process, count: int) -> dict[str, float]:
 
 def main() -> None:
     parser = harness.parser(__doc__)
-    parser.add_argument("build", type=Path, help="the folder with hushwire, libhushwire.so and bench-client")
+    parser.add_argument("build", type=Path, help=BUILD_HELP)
     arguments = parser.parse_args()
     host = Process(arguments.build / "bench-client")
     rounds = [measure(host, 2_000 if arguments.quick else 20_000) for _ in range(9)]

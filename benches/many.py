@@ -3,7 +3,6 @@
 import base64
 import itertools
 import math
-import os
 import statistics
 import struct
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import Any
 import harness
 import psutil
 from harness import require
-from programs import Client, begin, deliver, report, start_relay
+from programs import STORE_KEY, Client, begin, deliver, report, start_relay
 
 CREATE_TARGET_S = 10
 REMOVE_TARGET_S = 1
@@ -21,7 +20,6 @@ READ_TARGET_PER_S = 10_000
 ROUNDS = 5
 RUN_S = 1800
 PATIENCE_MS = 120_000
-STORE_KEY = base64.b64encode(os.urandom(32)).decode()
 EXPONENT = 65537
 
 

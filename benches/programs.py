@@ -1,15 +1,22 @@
 """The processes that the benchmarks drive."""
 
+import base64
 import json
 import os
 import subprocess
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import harness
 import psutil
 from harness import MIB, require
+
+BUILD_HELP = "the folder with hushwire, libhushwire.so and bench-client"
+STORE_KEY = base64.b64encode(bytes(range(32))).decode()  # fixed, so that a filled store can be used again
 
 
 class Process:
@@ -93,10 +100,45 @@ def start_relay(build: Path, root: Path, *flags: str) -> tuple[Process, list[str
     return relay, [relay.read()]
 
 
+@contextmanager
+def online(build: Path, root: Path) -> Iterator[tuple[Client, Client]]:
+    """Two strangers, logged in at a relay. Their stores are `a` and `b` in `root`, and the second one listens."""
+    relay, relays = start_relay(build, root)
+    ann, ben = (
+        Client(build / "bench-client", "client.create", dataDir=str(root / name), key=STORE_KEY, relays=relays)
+        for name in "ab"
+    )
+    for client in ann, ben:
+        client.call("network.start")
+        client.call("network.waitReady", timeoutMs=harness.WAIT_S * 1000)
+    ben.ask(f"listen {ben.handle}")
+    yield ann, ben
+    for process in ann, ben, relay:
+        process.end()
+
+
+def introduce(ann: Client, ben: Client) -> float:
+    """Milliseconds from `contacts.add` until Ben has been shown a first text."""
+    ann.call("contacts.add", contact=ben.call("identity.get")["contact"])
+    return (deliver(ann, ben, ben.address, 1)[1] - ann.started) / 1e6
+
+
+def await_receipts(sender: Client) -> None:
+    while sender.call("messages.list", limit=1)["messages"][0]["status"] != "delivered":
+        time.sleep(0.01)
+
+
+def latency_ms(sender: Client, receiver: Client) -> float:
+    """Of one text, from rest."""
+    time.sleep(harness.REST_S)
+    start, end = deliver(sender, receiver, receiver.address, 1)
+    return (end - start) / 1e6
+
+
 def begin(doc: str | None, limit_s: int = harness.RUN_S) -> tuple[Path, bool, Any]:
     """Measures the floor and isolates this script. Gives the build folder, whether to be quick, and the floor."""
     parser = harness.parser(doc)
-    parser.add_argument("build", type=Path, help="the folder with hushwire, libhushwire.so and bench-client")
+    parser.add_argument("build", type=Path, help=BUILD_HELP)
     arguments = parser.parse_args()
     if os.getpid() != 1:
         floor_py = [sys.executable, str(Path(__file__).with_name("floor.py")), *["--quick"] * arguments.quick]

@@ -1,18 +1,16 @@
 """Two clients and a relay, each in its own process, against the floor of the same run."""
 
-import base64
-import os
 import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
 
+import chat
 import harness
-from harness import REST_S, require
-from programs import Client, begin, deliver, report, start_relay
+from harness import require
+from programs import STORE_KEY, Client, begin, online, report
+from targets import BURST_SHARE, LATENCY_TIMES, floor_latency_ms
 
-BURST_TARGET = 60  # the floor's synced rows per second may be this many times our rate
-LATENCY_TARGET = 4  # our median may be this many times one hop plus three synced commits
 LIVE_TARGET_MS = 1  # for live data at rest, at the median
 LIVE_BUSY_TARGET_MS = 5  # and beside a burst of chat, at the 99th percentile
 
@@ -49,37 +47,9 @@ def time_open(program: Path, **params: object) -> float:
     return statistics.median(samples)
 
 
-def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
-    program, key = build / "bench-client", base64.b64encode(os.urandom(32)).decode()
-    relay, relays = start_relay(build, root)
-    ann, ben = (Client(program, "client.create", dataDir=str(root / name), key=key, relays=relays) for name in "ab")
-    for client in ann, ben:
-        client.call("network.start")
-        client.call("network.waitReady", timeoutMs=30_000)
-    ben.ask(f"listen {ben.handle}")
-
-    address = ann.call("contacts.add", contact=ben.call("identity.get")["contact"])["address"]
-    figures = {"first_contact_ms": (deliver(ann, ben, address, 1)[1] - ann.started) / 1e6}
-
-    time.sleep(1)
-    latencies = []
-    for _ in range(20 if quick else 100):
-        time.sleep(REST_S)
-        start, end = deliver(ann, ben, address, 1)
-        latencies.append((end - start) / 1e6)
-    figures["latency_p50_ms"] = harness.percentile(latencies, 50)
-    figures["latency_p99_ms"] = harness.percentile(latencies, 99)
-    figures["client_rss_before_burst_mib"] = ben.rss_mib()
-
-    time.sleep(1)
-    burst, cpu = 5_000 if quick else 20_000, harness.cpu_seconds()
-    start, end = deliver(ann, ben, address, burst)
-    while ann.call("messages.list", limit=1)["messages"][0]["status"] != "delivered":
-        time.sleep(0.01)
-    figures["messages_per_s"] = burst / (end - start) * 1e9
-    figures["cpu_ms_per_message"] = (harness.cpu_seconds() - cpu) / burst * 1e3
-    figures["client_rss_mib"] = ben.rss_mib()
-    figures["burst_messages"] = burst
+def measure(build: Path, root: Path, ann: Client, ben: Client, quick: bool) -> dict[str, float]:
+    program, figures = build / "bench-client", chat.measure(ann, ben, quick)
+    burst = int(figures["burst_messages"])
 
     ann.ask(f"listen {ann.handle}")
     ann.call("apps.request", contact=ben.address, app="bench")
@@ -96,25 +66,23 @@ def measure(build: Path, root: Path, quick: bool) -> dict[str, float]:
         figures[f"{name}_frames"] = len(delays)
 
     ben.call("handle.close")
-    figures["open_ms"] = time_open(program, dataDir=str(root / "b"), key=key)
-    ann.call("client.changePassword", key=key, newPassword="benchmark")
+    figures["open_ms"] = time_open(program, dataDir=str(root / "b"), key=STORE_KEY)
+    ann.call("client.changePassword", key=STORE_KEY, newPassword="benchmark")
     ann.call("handle.close")
     figures["open_with_password_ms"] = time_open(program, dataDir=str(root / "a"), password="benchmark")
-    for process in ann, ben, relay:
-        process.end()
     return figures
 
 
 def main() -> None:
     build, quick, floor = begin(__doc__)
-    with harness.scratch() as root:
-        figures = measure(build, root, quick)
+    with harness.scratch() as root, online(build, root) as (ann, ben):
+        figures = measure(build, root, ann, ben, quick)
     report(build, figures)
 
     burst = floor["rows_full_per_s"] / figures["messages_per_s"]
-    latency = figures["latency_p50_ms"] / (floor["hop_p50_ms"] + 3 * floor["commit_full_p50_ms"])
-    print(f"burst:   1/{burst:.1f} of the floor's synced rows per second (target: 1/{BURST_TARGET} or more)")
-    print(f"latency: {latency:.2f} times one hop plus three synced commits (target: {LATENCY_TARGET} or less)")
+    latency = figures["latency_p50_ms"] / floor_latency_ms(floor)
+    print(f"burst:   1/{burst:.1f} of the floor's synced rows per second (target: 1/{BURST_SHARE} or more)")
+    print(f"latency: {latency:.2f} times one hop plus three synced commits (target: {LATENCY_TIMES} or less)")
     for name, key, target in (
         ("median", "live_p50_ms", LIVE_TARGET_MS),
         ("busy p99", "live_busy_p99_ms", LIVE_BUSY_TARGET_MS),

@@ -1,8 +1,6 @@
 """Single-use requests against the floor's hop, and the memory that a notification extension needs."""
 
-import base64
 import json
-import os
 import queue
 import statistics
 import threading
@@ -13,12 +11,11 @@ from pathlib import Path
 import harness
 from harness import REST_S, require
 from many import PATIENCE_MS, RUN_S, gather, timed_change
-from programs import Client, Process, begin, deliver, report, start_relay
+from programs import STORE_KEY, Client, Process, begin, deliver, report, start_relay
 
 ROUND_TRIP_TARGET_MS = 10
 RATE_TARGET = 500
 EXTENSION_TARGET_MIB = 15
-STORE_KEY = base64.b64encode(os.urandom(32)).decode()
 pushes: queue.Queue[str] = queue.Queue()
 
 
