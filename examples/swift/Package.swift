@@ -3,8 +3,11 @@
 import PackageDescription
 
 let package = Package(
-    name: "quickstart",
+    name: "examples",
     platforms: [.macOS(.v12)],
     dependencies: [.package(path: "../../target/swift/Hushwire")],
-    targets: [.executableTarget(name: "quickstart", dependencies: ["Hushwire"])]
+    targets: [
+        .executableTarget(name: "quickstart", dependencies: ["Hushwire"]),
+        .executableTarget(name: "bot", dependencies: ["Hushwire"]),
+    ]
 )

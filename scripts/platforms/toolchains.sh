@@ -144,6 +144,17 @@ cross_cargo() {
         RUSTC=$TOOLS/rustc/rustc RUSTC_BOOTSTRAP=1 CARGO_TARGET_DIR=$TARGET/cross cargo -Zbuild-std "$@"
 }
 
+# The bots' driver takes the Python package that scripts/test has left. Building it anew would compile every test again.
+need_bot_driver() {
+    [ -d "$TARGET/python/hushwire" ] || scripts/build-python
+    BOT_DRIVER=$PWD/tests/bot_driver.py
+}
+
+# drive_bot COMMAND…: talks to an example bot as a user.
+drive_bot() {
+    PYTHONPATH=$TARGET/python python3 "$BOT_DRIVER" "$@"
+}
+
 # expect_greeting COMMAND…: runs a quickstart, which must print its line and nothing else.
 expect_greeting() {
     local output

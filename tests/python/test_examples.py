@@ -17,6 +17,14 @@ def test_python(run, root, name):
     assert run(root / f"examples/python/{name}.py") == GREETING
 
 
+def test_the_rust_bot(run, root, build):
+    run(root / "tests/bot_driver.py", build / "examples/bot")
+
+
+def test_the_python_bot(run, root):
+    run(root / "tests/bot_driver.py", sys.executable, root / "examples/python/bot.py")
+
+
 def test_the_service_and_its_client(run, root, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     command, client = (
