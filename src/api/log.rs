@@ -2,10 +2,13 @@
 
 use std::{
     fmt::{self, Write as _},
-    sync::atomic::{AtomicU8, Ordering},
+    sync::{
+        LazyLock,
+        atomic::{AtomicU8, Ordering},
+    },
 };
 
-use once_cell::sync::{Lazy, OnceCell};
+use once_cell::sync::OnceCell;
 use tracing::{Level, Metadata, Subscriber, field::Field, span};
 
 use super::library::LogLevelParams;
@@ -16,7 +19,7 @@ use crate::{
 };
 
 static LEVEL: AtomicU8 = AtomicU8::new(LogLevel::Info as u8);
-static LINES: Lazy<Hub> = Lazy::new(Hub::default);
+static LINES: LazyLock<Hub> = LazyLock::new(Hub::default);
 
 /// The library's log from now on, as [`Event::Log`]. It becomes the global `tracing` subscriber, so
 /// a program that has its own reads the log there instead.

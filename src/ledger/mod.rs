@@ -22,7 +22,6 @@ use crate::{
 /// Hex as people paste it: in either case, wrapped or spaced, with or without `0x`.
 fn unhex(text: &str, name: &str, limit: usize) -> Result<Vec<u8>> {
     let text = pasted(text);
-    let text = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).unwrap_or(text);
     let bytes = const_hex::decode(text).or_else(|_| const_hex::decode(text.split_whitespace().collect::<String>()));
     let bytes = bytes.map_err(|cause| match cause {
         const_hex::FromHexError::OddLength => {

@@ -165,7 +165,7 @@ pub(crate) fn new_password() -> String {
     std::array::from_fn::<_, PASSWORD_WORDS, _>(word).join(" ")
 }
 
-pub(super) fn write_sealed(channel: &Definition, max_uses: u16) -> Result<Zeroizing<Vec<u8>>> {
+fn write_sealed(channel: &Definition, max_uses: u16) -> Result<Zeroizing<Vec<u8>>> {
     let Definition { name, description, level, created_ns, salt, admin_key_hash, secret, .. } = channel;
     let short = |number: i64| {
         let unfit = |_| Error::invalid("the channel's key length does not fit a share URL; share its channel string");
