@@ -1,7 +1,6 @@
-//! Links to relays: dialling, logging in, keeping alive, and how long to wait before trying again.
+//! Links to relays: dialling, logging in and keeping alive.
 //! What to send and which links to have is the follower's matter. It sees every kind of relay as a `Link`.
 
-pub(crate) mod backoff;
 pub(crate) mod blobs;
 pub(crate) mod dialler;
 pub(crate) mod http;

@@ -16,10 +16,10 @@ use super::{
     webhook::{Failure, Webhook, persist},
 };
 use crate::{
+    backoff::Backoff,
     crypto::{address::Address, hash, random_below, seal::Key},
     error::{Error, ErrorCode, Result},
     limits::{FACTS, LOOKUP_ADDRESSES},
-    net::backoff::Backoff,
     runtime,
     wire::{
         directory::{Answer, Entry, FactDigest, Query, digest_of},

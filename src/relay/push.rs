@@ -22,10 +22,10 @@ use super::{
     webhook::{Webhook, persist},
 };
 use crate::{
+    backoff::Backoff,
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{PUSH_TOKEN_BYTES, TOPICS_PER_LINK},
-    net::backoff::Backoff,
     wire::link::wake::{Hint, Mark, Push, Subscribe, Subscribed},
 };
 

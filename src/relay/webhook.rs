@@ -9,8 +9,9 @@ use hyper::{
 use tokio::time::{sleep, timeout};
 
 use crate::{
+    backoff::Backoff,
     error::{Error, ErrorCode, Result},
-    net::{backoff::Backoff, dialler::Dialler, http::WebUrl},
+    net::{dialler::Dialler, http::WebUrl},
 };
 
 const ATTEMPT_TIME: Duration = Duration::from_secs(5);

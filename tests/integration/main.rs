@@ -18,6 +18,7 @@ mod groups;
 mod identities;
 mod ixian;
 mod kills;
+mod layers;
 mod ledger;
 mod library;
 mod lifetime;

@@ -7,11 +7,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Wire, accept_reply, hushwire_relay, out_of_turn};
 use crate::{
+    backoff::Backoff,
     client::{Account, Client, network::errands::Errand},
     crypto::{address::Address, device::Prover, seal::Key},
     error::{Error, ErrorCode, Result},
     limits::{DEFAULT_REQUEST_TIMEOUT, LONGEST_WAIT, PAYLOAD_BYTES},
-    net::{backoff::Backoff, dialler::Dialler, pipes::Pipe},
+    net::{dialler::Dialler, pipes::Pipe},
     runtime,
     wire::{
         link::url::{RelayUrl, parse_contact},

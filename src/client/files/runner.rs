@@ -12,11 +12,11 @@ use super::{
     sql::{self, Place, Record, Way},
 };
 use crate::{
+    backoff::Backoff,
     client::network::follower::Command,
     client::{Account, events::Event},
     error::{Error, ErrorCode, Result},
     limits::{RETENTION, RUNNING_TRANSFERS},
-    net::backoff::Backoff,
     wire::file::{Cursor, Layout},
 };
 

@@ -7,10 +7,10 @@ use super::{
     traffic::isolated,
 };
 use crate::{
+    backoff::Backoff,
     client::{Account, groups::packages},
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
-    net::backoff::Backoff,
     record::Bytes,
     wire::link::{
         ClientFrame,

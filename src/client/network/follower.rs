@@ -20,6 +20,7 @@ use super::{
     resending::Resend,
 };
 use crate::{
+    backoff::Backoff,
     client::{
         account::{Effects, Input, Now},
         events::Event,
@@ -32,7 +33,6 @@ use crate::{
     error::{Error, ErrorCode, Result},
     limits::SIGNAL_BYTES,
     net::{
-        backoff::Backoff,
         dialler::{Dialler, Proxy},
         link::{Dial, Pass},
     },

@@ -9,6 +9,7 @@ use super::{
     traffic::{explain, isolated},
 };
 use crate::{
+    backoff::Backoff,
     client::{
         Account,
         events::Event,
@@ -17,10 +18,7 @@ use crate::{
         topics::{self, Kind, Topic, Turn},
     },
     error::{Error, Result, guard},
-    net::{
-        backoff::Backoff,
-        link::{Dial, LinkEvent},
-    },
+    net::link::{Dial, LinkEvent},
     wire::link::{
         ClientFrame, Refusal,
         topic::{Append, Appended, Page, Read, TopicId},

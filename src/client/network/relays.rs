@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use super::follower::{Command, LinkId};
 use crate::{
+    backoff::Backoff,
     error::Error,
-    net::{backoff::Backoff, link::Welcome},
+    net::link::Welcome,
     wire::link::{Generation, url::RelayUrl},
 };
 

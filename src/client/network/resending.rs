@@ -8,6 +8,7 @@ use super::{
     traffic::report,
 };
 use crate::{
+    backoff::Backoff,
     client::{
         Account,
         session::{Pushed, Standing, Tracked, Unanswered},
@@ -15,10 +16,7 @@ use crate::{
     crypto::address::Address,
     error::{Error, Result},
     limits::LIVE_WINDOW_ITEMS,
-    net::{
-        backoff::Backoff,
-        link::{Pass, Way},
-    },
+    net::link::{Pass, Way},
     wire::{
         ixian::spixi::code,
         link::{ClientFrame, Deposit, Parcel, Receipt},

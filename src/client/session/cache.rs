@@ -7,10 +7,10 @@ use std::{
 
 use super::{BLOCKED, Batch, Context, Line, Notice, Peer, Standing, Unanswered, sql};
 use crate::{
+    backoff::Backoff,
     client::Account,
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
-    net::backoff::Backoff,
     store::{Counter, Store},
     wire::{
         ixian::handshake::{CAPABILITIES, PUSH_CAPABILITY},

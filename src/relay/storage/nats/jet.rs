@@ -16,8 +16,8 @@ use tokio::{
 };
 
 use crate::{
+    backoff::Backoff,
     error::{Error, ErrorCode, Result},
-    net::backoff::Backoff,
 };
 
 /// Half of a server's default `max_payload`. What is larger is split.

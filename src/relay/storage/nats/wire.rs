@@ -16,9 +16,9 @@ use super::{
     values::name,
 };
 use crate::{
+    backoff::Backoff,
     crypto::address::Address,
     error::Result,
-    net::backoff::Backoff,
     relay::peers::{GuestWire, HostWire, Wire},
     wire::pack,
 };

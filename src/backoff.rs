@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use crate::crypto::random;
-
 #[derive(Clone, Copy)]
 pub(crate) struct Backoff {
     first: Duration,
@@ -21,7 +19,7 @@ impl Backoff {
     pub fn next(&mut self) -> Duration {
         let wait = self.first.saturating_mul(2u32.saturating_pow(self.failures)).min(self.longest);
         self.failures = self.failures.saturating_add(1);
-        wait - wait * random::<1>()[0].into() / 1024
+        wait - wait * (getrandom::u32().unwrap_or(0) % 256) / 1024
     }
 
     pub fn reset(&mut self) {
