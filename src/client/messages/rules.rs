@@ -69,25 +69,39 @@ pub(in crate::client) fn receive(account: &mut Account, with: &Address, author: 
             update(account, message).map(drop)
         }
         (code::EDIT, _) if is_authors && rest.len() <= TEXT_BYTES => {
-            (message.body.text, message.body.edited_at) =
-                (clipped(rest, TEXT_BYTES), Some(item.sent_at.min(MAX_JSON_INTEGER)));
-            account.scrub_now();
-            update(account, message).map(drop)
+            edit(account, message, clipped(rest, TEXT_BYTES), item.sent_at)
         }
-        (code::REPORT, _) if message.outgoing => {
-            message.body.reported = true;
-            let Message { id, .. } = update(account, message)?;
-            account.events.push(Event::MessageReported { conversation, id });
-            Ok(())
-        }
-        (code::ERROR, _) if message.outgoing => {
-            message.body.refused = true;
-            let Message { id, .. } = update(account, message)?;
-            account.events.push(Event::MessageError { conversation, id: Some(id) });
-            Ok(())
-        }
+        (code::REPORT, _) if message.outgoing => report(account, message),
+        (code::ERROR, _) if message.outgoing => refuse(account, message),
         _ => Err(Error::invalid("it is malformed, changes nothing, or is not its sender's to do")),
     }
+}
+
+/// Like `report` and `refuse`, it does nothing the second time.
+pub(super) fn edit(account: &mut Account, mut message: Stored, text: String, sent_at: u64) -> Result<()> {
+    let edited_at = Some(sent_at.min(MAX_JSON_INTEGER));
+    if (&message.body.text, message.body.edited_at) != (&text, edited_at) {
+        (message.body.text, message.body.edited_at) = (text, edited_at);
+        account.scrub_now();
+        update(account, message)?;
+    }
+    Ok(())
+}
+
+pub(super) fn report(account: &mut Account, mut message: Stored) -> Result<()> {
+    if !std::mem::replace(&mut message.body.reported, true) {
+        let Message { conversation, id, .. } = update(account, message)?;
+        account.events.push(Event::MessageReported { conversation, id });
+    }
+    Ok(())
+}
+
+pub(super) fn refuse(account: &mut Account, mut message: Stored) -> Result<()> {
+    if !std::mem::replace(&mut message.body.refused, true) {
+        let Message { conversation, id, .. } = update(account, message)?;
+        account.events.push(Event::MessageError { conversation, id: Some(id) });
+    }
+    Ok(())
 }
 
 /// The emoji that a reaction stands for. An empty one takes the sender's back.
@@ -132,20 +146,40 @@ pub(super) fn receive_text(
         expires_at: item.lifetime_ms.map(|lifetime| account.now.unix_ms + lifetime.min(LIFETIME_MS)),
         ..Body::default()
     };
-    account.set_alarm(body.expires_at);
     // A room's history holds this account's own posts too.
     let is_own = *author == account.keys.address;
-    let Some(stored) = sql::insert(&account.store, body, is_own, MessageStatus::Delivered)? else { return Ok(()) };
-    account.follower.count_received();
-    let held: Vec<(Address, Item)> =
-        if is_ixian { early::take(&account.store, with.as_bytes(), &item.id[..])? } else { Vec::new() };
-    // The app first hears of it as it stands after them, so that no notification shows a deleted text.
-    let events = account.events.len();
-    held.iter().try_for_each(|(author, item)| skip_invalid(receive(account, with, author, item)))?;
-    account.events.truncate(events);
-    let changed = if held.is_empty() { None } else { sql::find(&account.store, &stored.body.conversation, &item.id)? };
-    announce(account, changed.unwrap_or(stored).into());
+    let replay = |account: &mut Account| {
+        let held: Vec<(Address, Item)> =
+            if is_ixian { early::take(&account.store, with.as_bytes(), &item.id[..])? } else { Vec::new() };
+        held.iter().try_for_each(|(author, item)| skip_invalid(receive(account, with, author, item)))?;
+        Ok(!held.is_empty())
+    };
+    if let Some(message) = admit(account, body, is_own, replay)? {
+        announce(account, message);
+    }
     Ok(())
+}
+
+/// Stores a message that has arrived, and gives it unless it is a repeat. `replay` applies the changes that came before
+/// it, and says whether there were any. The app first hears of it as it stands after them, so that no notification
+/// shows a deleted text.
+pub(super) fn admit(
+    account: &mut Account,
+    body: Body,
+    is_own: bool,
+    replay: impl FnOnce(&mut Account) -> Result<bool>,
+) -> Result<Option<Message>> {
+    account.set_alarm(body.expires_at);
+    let Some(mut stored) = sql::insert(&account.store, body, is_own, MessageStatus::Delivered)? else {
+        return Ok(None);
+    };
+    account.follower.count_received();
+    let events = account.events.len();
+    if replay(account)? {
+        account.events.truncate(events);
+        stored = sql::find(&account.store, &stored.body.conversation, &stored.body.id)?.unwrap_or(stored);
+    }
+    Ok(Some(stored.into()))
 }
 
 pub(super) fn announce(account: &mut Account, message: Message) {

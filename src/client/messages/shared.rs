@@ -200,20 +200,15 @@ pub(in crate::client) fn receive(
     {
         body.transfer = Some(offers::take(account, &topic.conversation, id, offer)?);
     }
-    account.set_alarm(body.expires_at);
-    let Some(mut stored) = sql::insert(&account.store, body, arrival.is_own, MessageStatus::Delivered)? else {
-        return Ok(());
-    };
-    account.follower.count_received();
-    let held: Vec<(Voice, Saying)> = early::take(&account.store, topic.conversation.as_bytes(), &id[..])?;
-    if !held.is_empty() {
-        // The app first hears of it as it stands after them, so that no notification shows a deleted text.
-        let events = account.events.len();
+    let replay = |account: &mut Account| {
+        let held: Vec<(Voice, Saying)> = early::take(&account.store, topic.conversation.as_bytes(), &id[..])?;
+        let were_any = !held.is_empty();
         held.into_iter().try_for_each(|(voice, saying)| change(account, topic, voice, saying, false))?;
-        account.events.truncate(events);
-        stored = sql::find(&account.store, &topic.conversation, &id)?.unwrap_or(stored);
+        Ok(were_any)
+    };
+    if let Some(message) = rules::admit(account, body, arrival.is_own, replay)? {
+        announce(account, message);
     }
-    announce(account, stored.into());
     Ok(())
 }
 
@@ -225,8 +220,8 @@ fn change(account: &mut Account, topic: &Topic, voice: Voice, saying: Saying, to
         Act::Edit { target, .. } | Act::Report { target } | Act::Refuse { target } => (target, None),
         _ => return Ok(()),
     };
-    let (store, conversation) = (&account.store, topic.conversation.clone());
-    let Some(mut message) = sql::find(store, &conversation, target)? else {
+    let (store, conversation) = (&account.store, &topic.conversation);
+    let Some(mut message) = sql::find(store, conversation, target)? else {
         let hold = |kind| early::hold(store, conversation.as_bytes(), kind, &target[..], &(&voice, &saying));
         return waits_as.map_or(Ok(()), hold);
     };
@@ -241,21 +236,10 @@ fn change(account: &mut Account, topic: &Topic, voice: Voice, saying: Saying, to
             rules::update(account, message)?;
         }
         Act::Edit { text, .. } if is_authors && text.len() <= TEXT_BYTES && message.body.custom.is_none() => {
-            let edited = (text, Some(saying.sent_at.min(MAX_JSON_INTEGER)));
-            if (&message.body.text, message.body.edited_at) != (&edited.0, edited.1) {
-                (message.body.text, message.body.edited_at) = edited;
-                account.scrub_now();
-                rules::update(account, message)?;
-            }
+            rules::edit(account, message, text, saying.sent_at)?;
         }
-        Act::Report { .. } if to_admin && !std::mem::replace(&mut message.body.reported, true) => {
-            let Message { id, .. } = rules::update(account, message)?;
-            account.events.push(Event::MessageReported { conversation, id });
-        }
-        Act::Refuse { .. } if message.outgoing && !std::mem::replace(&mut message.body.refused, true) => {
-            let Message { id, .. } = rules::update(account, message)?;
-            account.events.push(Event::MessageError { conversation, id: Some(id) });
-        }
+        Act::Report { .. } if to_admin => rules::report(account, message)?,
+        Act::Refuse { .. } if message.outgoing => rules::refuse(account, message)?,
         _ => {}
     }
     Ok(())

@@ -100,6 +100,24 @@ fn reports_and_errors_are_kept_on_the_message() {
 }
 
 #[test]
+fn a_report_an_error_or_an_edit_that_is_repeated_raises_no_second_event() {
+    let mut world = World::contacts();
+    let id = world.say(ANN, BEN, "rude");
+    for expected in [1, 0] {
+        world.forget_events();
+        world.json(BEN, changes::report, of(&world, BEN, &id, json!({}))).unwrap();
+        world.json(BEN, changes::send_error, of(&world, BEN, &id, json!({}))).unwrap();
+        let counts = ["message.reported", "message.error", "message.updated"].map(|kind| world.count(ANN, kind));
+        assert_eq!(counts, [expected, expected, 2 * expected]);
+    }
+    // In one step, so that both have the same time.
+    let edits = [(); 2].map(|()| serde_json::from_value(of(&world, ANN, &id, json!({"text": "polite"}))).unwrap());
+    world.call(ANN, |account| edits.into_iter().try_for_each(|edit| changes::edit(account, edit).map(drop))).unwrap();
+    world.settle();
+    assert_eq!((world.heard(BEN), world.count(BEN, "message.updated")), (vec!["polite".into()], 1));
+}
+
+#[test]
 fn what_is_read_while_receipts_are_off_is_never_told() {
     let mut world = World::contacts();
     world.json(BEN, settings::set, json!({"readReceipts": false})).unwrap();
