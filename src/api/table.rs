@@ -213,9 +213,9 @@ macro_rules! operations {
                 /// Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
                 "profile.set" profile_set(ProfileParams) -> () = stored profile::ops::set;
                 /// The account's settings.
-                "settings.get" settings_get() -> Settings = stored settings::get;
+                "settings.get" settings_get() -> Settings = stored settings::ops::get;
                 /// Changes settings.
-                "settings.set" settings_set(SettingsParams) -> Settings = stored settings::set;
+                "settings.set" settings_set(SettingsParams) -> Settings = stored settings::ops::set;
                 /// The oldest event since the client opened that has not been read, or null when the time runs out.
                 "events.next" events_next(WaitParams) -> Option<Event> = awaited events::next;
 

@@ -220,7 +220,7 @@ fn a_live_frame_writes_nothing_and_counts_once_and_only_in_its_direction() {
     world.crash(BEN);
     world.settle();
     world.pass(BEN, frame, None);
-    world.json(ANN, settings::set, json!({"typing": false})).unwrap();
+    world.json(ANN, settings::ops::set, json!({"typing": false})).unwrap();
     assert_eq!(world.json(ANN, changes::typing, json!({"conversation": world.address(BEN)})).unwrap()["sent"], false);
     assert_eq!(world.count(BEN, "message.typing"), 1);
 }

@@ -120,12 +120,12 @@ fn a_report_an_error_or_an_edit_that_is_repeated_raises_no_second_event() {
 #[test]
 fn what_is_read_while_receipts_are_off_is_never_told() {
     let mut world = World::contacts();
-    world.json(BEN, settings::set, json!({"readReceipts": false})).unwrap();
+    world.json(BEN, settings::ops::set, json!({"readReceipts": false})).unwrap();
     world.crash(BEN);
     world.say(ANN, BEN, "hello");
     world.json(BEN, ops::mark_read, json!({"conversation": world.address(ANN)})).unwrap();
     assert_eq!([ANN, BEN].map(|who| world.history(who)[0].status), [MessageStatus::Delivered, MessageStatus::Read]);
-    world.json(BEN, settings::set, json!({"readReceipts": true})).unwrap();
+    world.json(BEN, settings::ops::set, json!({"readReceipts": true})).unwrap();
     ["one", "two"].into_iter().for_each(|text| drop(world.say(ANN, BEN, text)));
     world.json(BEN, ops::mark_read, json!({"conversation": world.address(ANN)})).unwrap();
     assert_eq!(world.statuses(ANN), [MessageStatus::Delivered, MessageStatus::Read, MessageStatus::Read]);
