@@ -1,5 +1,8 @@
 //! Two accounts talk through an embedded relay: `cargo run --example quickstart`.
 
+// Parameter records may gain fields, so even a complete one ends with `..Default::default()`.
+#![allow(clippy::needless_update)]
+
 use hushwire::{AddContactParams, ContactParams, CreateParams, Event, RelayParams, SendParams};
 
 #[tokio::main]
@@ -26,8 +29,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     while let Some(event) = events.next().await {
         match event {
-            Event::ContactRequested { address } => drop(ben.contacts_accept(ContactParams { address }).await?),
-            Event::MessageReceived { message } => {
+            Event::ContactRequested { address, .. } => {
+                ben.contacts_accept(ContactParams { address, ..Default::default() }).await?;
+            }
+            Event::MessageReceived { message, .. } => {
                 println!("Ben received: {}", message.text);
                 break;
             }

@@ -63,7 +63,8 @@ record! {
 }
 
 impl Error {
-    pub(crate) fn new(code: ErrorCode, detail: impl Into<String>) -> Self {
+    /// A failure that is `retryable` if its code usually is.
+    pub fn new(code: ErrorCode, detail: impl Into<String>) -> Self {
         use ErrorCode::{Busy, Network, RateLimited, Timeout};
         let retryable = matches!(code, Busy | Network | RateLimited | Timeout);
         Self { code, detail: detail.into(), retryable }

@@ -1,10 +1,18 @@
 //! Private messaging for apps: an identity, contacts, end-to-end encrypted chat, groups, channels, files, and a relay.
 //!
 //! [`client_create`] and [`client_open`] give a [`Client`]; [`relay_start`] gives a [`Relay`]. Every
-//! operation is async, runs on the library's own threads, and works with any executor. Parameter
-//! records may gain fields, so end each with `..Default::default()`.
+//! operation is async, runs on the library's own threads, and works with any executor.
 //!
 //! `examples/quickstart.rs` is a whole conversation, and `ARCHITECTURE.md` is the map of the code.
+//!
+//! # How the API grows
+//!
+//! A later release adds methods and fields, and compiles the source that keeps to these rules:
+//!
+//! - End each record that you build with `..Default::default()`, even a complete one. Allow clippy's `needless_update`.
+//! - End each pattern of a record or an event with `..`.
+//! - Enums gain no members. Later kinds of event, message, conversation and push arrive as `Other`.
+//! - [`untyped`] is part of the API. The impls of schemars's and UniFFI's traits are not, nor is what these pages hide.
 
 #![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
@@ -53,17 +61,17 @@ pub use client::{
         Channel, ChannelIdentities, ChannelMute, ChannelParams, ChannelPin, Channels, CipherOutput,
         CreateChannelParams, DescribeIdentityParams, ExportAdminKeyParams, ExportIdentityParams, Exported,
         IdentityScopeParams, ImportAdminKeyParams, ImportIdentityParams, InspectChannelParams, InviteToChannelParams,
-        JoinChannelParams, LeaveParams, ListenChannelsParams, MuteParams, NicknameParams, OpenCipherParams, PinParams,
-        RowParams, SendCustomParams, SendSilentParams, ShareChannelParams, ShareLink, UnmuteParams, UnpinParams,
-        UseIdentityParams, cipher::Cipher,
+        JoinChannelParams, LeaveParams, ListChannelsParams, ListenChannelsParams, MuteParams, NicknameParams,
+        OpenCipherParams, PinParams, RowParams, SendCustomParams, ShareChannelParams, ShareLink, UnmuteParams,
+        UnpinParams, UseIdentityParams, cipher::Cipher,
     },
     connections::{
         Connection, ConnectionInfo, ConnectionMessage, ConnectionParams, ConnectionSendParams, Connections,
         ListenConnectionsParams, OpenConnectionParams,
     },
     contacts::{
-        AddContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts, InspectContactParams,
-        ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
+        AddContactParams, BlockContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts,
+        InspectContactParams, ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
     },
     directory::{
         ConfirmFactParams, Confirmation, DeleteRegistrationParams, DirectoryEntries, DirectoryEntry, FactParams,
@@ -76,7 +84,7 @@ pub use client::{
     },
     groups::{
         AddMembersParams, CreateGroupParams, Group, GroupMemberParams, GroupParams, GroupState, Groups,
-        RenameGroupParams, SetAdminParams,
+        ListGroupsParams, RenameGroupParams, SetAdminParams,
     },
     identity::{
         ChangePasswordParams, CreateIdentityParams, CreateParams, Identities, Identity, IdentityParams,
@@ -84,12 +92,12 @@ pub use client::{
     },
     live::{Listener, Passed},
     messages::{
-        ChannelInvitation, Conversation, ConversationParams, Conversations, EditParams, ListConversationsParams,
-        ListMessagesParams, MarkReadParams, Message, MessageKind, MessageParams, MessageStatus, Messages, Queued,
-        ReactParams, Reaction, SendParams, TimerParams,
+        ChannelInvitation, Conversation, ConversationKind, ConversationParams, Conversations, EditParams,
+        ListConversationsParams, ListMessagesParams, MarkReadParams, Message, MessageKind, MessageParams,
+        MessageStatus, Messages, Queued, ReactParams, Reaction, ReportMessageParams, SendParams, TimerParams,
     },
     network::{
-        ConfigureNetworkParams, Fetched, NetworkState, NetworkStatus, RelayStatus,
+        ConfigureNetworkParams, FetchParams, Fetched, NetworkState, NetworkStatus, RelayStatus,
         cover::{Cover, CoverParams},
     },
     payloads::{
@@ -106,7 +114,10 @@ pub use client::{
     },
     requests::{ListenRequestsParams, RequestAnswer, RespondParams, SendRequestParams},
     rest::{RestRequest, RestRequestParams, RestRespondParams, RestResponse, RouteParams},
-    rooms::{ListMembersParams, Room, RoomMember, RoomMembers, RoomParams, RoomState, Rooms, Subchannel},
+    rooms::{
+        LeaveRoomParams, ListMembersParams, ListRoomsParams, Room, RoomMember, RoomMembers, RoomParams, RoomState,
+        Rooms, Subchannel,
+    },
     settings::{Settings, SettingsParams},
     tasks::{RunningTask, RunningTasks},
 };

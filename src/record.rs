@@ -10,12 +10,13 @@ use zeroize::Zeroize;
 /// The largest integer that every host's JSON keeps exact.
 pub(crate) const MAX_JSON_INTEGER: u64 = (1 << 53) - 1;
 
-/// Declares a result record. A field with `= value` may be left out; the value must be its type's
-/// default.
+/// Declares a result record, which only this crate can build, so that it can gain fields. One that is an input too
+/// is declared with `fields!`. A field with `= value` may be left out; the value must be its type's default.
 macro_rules! record {
     ($(#[$meta:meta])* pub struct $name:ident $fields:tt) => {
         $crate::record::fields! {
             [Debug, PartialEq, Eq, serde::Serialize]
+            #[non_exhaustive]
             $(#[$meta])* pub struct $name $fields
         }
     };

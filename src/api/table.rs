@@ -211,7 +211,7 @@ macro_rules! operations {
                 /// This account's nickname and avatar.
                 "profile.get" profile_get() -> Profile = stored profile::ops::get;
                 /// Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
-                "profile.set" profile_set(ProfileParams) -> () = stored profile::ops::set;
+                "profile.set" profile_set(ProfileParams) -> Profile = stored profile::ops::set;
                 /// The account's settings.
                 "settings.get" settings_get() -> Settings = stored settings::ops::get;
                 /// Changes settings.
@@ -233,7 +233,7 @@ macro_rules! operations {
                 /// For an app woken in the background: connects, fetches what is waiting, sends what is
                 /// queued, and stops again unless the network was started. If the mailbox is not empty
                 /// in time the error is `timeout`, and what arrived is kept.
-                "network.fetch" network_fetch(WaitParams) -> Fetched = awaited network::ops::fetch;
+                "network.fetch" network_fetch(FetchParams) -> Fetched = awaited network::ops::fetch;
                 /// Sets the keep-alive and the time-out of links, and dials again.
                 "network.configure" network_configure(ConfigureNetworkParams) -> () = stored network::ops::configure;
                 /// Where cover traffic stands.
@@ -249,7 +249,7 @@ macro_rules! operations {
                 /// Forgets a request. Its sender is not told, and can ask again.
                 "contacts.decline" contacts_decline(ContactParams) -> () = stored contacts::ops::decline;
                 /// Ends any session with an address and drops all that comes from it. It is not told.
-                "contacts.block" contacts_block(ContactParams) -> Contact = stored contacts::ops::block;
+                "contacts.block" contacts_block(BlockContactParams) -> Contact = stored contacts::ops::block;
                 /// Lifts a block. A former contact is connected again, and what it sent meanwhile arrives.
                 "contacts.unblock" contacts_unblock(ContactParams) -> () = stored contacts::ops::unblock;
                 /// Forgets a contact and its keys. Messages still queued for it fail. It is not told.
@@ -272,7 +272,7 @@ macro_rules! operations {
                 "messages.send" messages_send(SendParams) -> Queued = stored messages::ops::send;
                 /// One message.
                 "messages.get" messages_get(MessageParams) -> Message = stored messages::ops::get;
-                /// A page of history.
+                /// A page of history, oldest first. With no cursor it is the newest page.
                 "messages.list" messages_list(ListMessagesParams) -> Messages = stored messages::ops::list;
                 /// Marks incoming messages read, and tells a contact unless the setting `readReceipts` is off.
                 "messages.markRead" messages_mark_read(MarkReadParams) -> () = stored messages::ops::mark_read;
@@ -289,7 +289,7 @@ macro_rules! operations {
                 "messages.unreact" messages_unreact(MessageParams) -> Message = stored messages::changes::unreact;
                 /// Reports a message to whoever it came from: a room's bot, or the contact itself. In a group or a
                 /// channel it goes to the admins, through the log that all members read.
-                "messages.report" messages_report(MessageParams) -> () = stored messages::changes::report;
+                "messages.report" messages_report(ReportMessageParams) -> () = stored messages::changes::report;
                 /// Tells a message's sender that the app could not use it. Spixi ignores this.
                 "messages.sendError" messages_send_error(MessageParams) -> () = stored messages::changes::send_error;
                 /// Tells those in a conversation who are online that the user is typing, unless the setting `typing` is off.
@@ -304,7 +304,7 @@ macro_rules! operations {
                 /// Sends a file. Its message is in the timeline at once, and leaves when the relay has all of the file. It
                 /// works offline, and goes on after a restart.
                 "files.send" files_send(SendFileParams) -> Queued = stored files::sending::send;
-                /// Posts a file that is at a relay, or on its way there, in another conversation too. Gives the message's id.
+                /// Posts a file that is at a relay, or on its way there, in any conversation, its own too. Gives the message's id.
                 "files.post" files_post(PostFileParams) -> Queued = stored files::sending::post;
                 /// Fetches a file that was offered. One that was fetched or cancelled can be fetched again while its link lasts.
                 "files.accept" files_accept(AcceptFileParams) -> Transfer = stored files::ops::accept;
@@ -320,7 +320,7 @@ macro_rules! operations {
                 /// Tries a transfer again, from what was done. A source that has changed is uploaded from its start.
                 "files.retry" files_retry(RetryFileParams) -> Transfer = stored files::ops::retry;
                 /// Takes a transfer that has ended off the list. Its messages and its file stay, and so does an upload.
-                "files.close" files_close(TransferParams) -> () = stored files::ops::close;
+                "files.remove" files_remove(TransferParams) -> () = stored files::ops::remove;
                 /// Changes a transfer's period of progress, or its cap.
                 "files.configure" files_configure(ConfigureFileParams) -> Transfer = stored files::ops::configure;
                 /// One transfer.
@@ -366,7 +366,7 @@ macro_rules! operations {
                 /// Accepts a contact's request.
                 "apps.accept" apps_accept(AppParams) -> AppSession = stored apps::ops::accept;
                 /// Turns a contact's request down.
-                "apps.reject" apps_reject(AppParams) -> AppSession = stored apps::ops::reject;
+                "apps.decline" apps_decline(AppParams) -> AppSession = stored apps::ops::decline;
                 /// Ends a session or a request with an error. Spixi ignores this.
                 "apps.fail" apps_fail(AppParams) -> AppSession = stored apps::ops::fail;
                 /// Ends a session, or takes a request back.
@@ -385,7 +385,7 @@ macro_rules! operations {
                 /// Answers a contact's call.
                 "calls.accept" calls_accept(AcceptCallParams) -> Call = stored apps::calls::accept;
                 /// Turns a contact's call down.
-                "calls.reject" calls_reject(PartnerParams) -> Call = stored apps::calls::reject;
+                "calls.decline" calls_decline(PartnerParams) -> Call = stored apps::calls::decline;
                 /// Ends the call with a contact, or stops ringing.
                 "calls.hangUp" calls_hang_up(PartnerParams) -> Call = stored apps::calls::hang_up;
                 /// Sends audio, which may be lost. A side that hears none for ten seconds ends the call.
@@ -397,11 +397,11 @@ macro_rules! operations {
                 /// and the network see all. For a room that is joined, it asks the bot for its news again.
                 "rooms.join" rooms_join(RoomParams) -> Room = stored rooms::ops::join;
                 /// Tells the bot and leaves. Called again, it leaves without waiting for the bot. The conversation stays.
-                "rooms.leave" rooms_leave(RoomParams) -> () = stored rooms::ops::leave;
+                "rooms.leave" rooms_leave(LeaveRoomParams) -> () = stored rooms::ops::leave;
                 /// One of the account's rooms.
                 "rooms.get" rooms_get(RoomParams) -> Room = stored rooms::ops::get;
                 /// The account's rooms.
-                "rooms.list" rooms_list() -> Rooms = stored rooms::ops::list;
+                "rooms.list" rooms_list(ListRoomsParams) -> Rooms = stored rooms::ops::list;
                 /// A page of a room's members, with their keys.
                 "rooms.members" rooms_members(ListMembersParams) -> RoomMembers = stored rooms::ops::members;
 
@@ -429,7 +429,7 @@ macro_rules! operations {
                 /// One group, with its members.
                 "groups.get" groups_get(GroupParams) -> Group = stored groups::ops::get;
                 /// The account's groups and invitations.
-                "groups.list" groups_list() -> Groups = stored groups::ops::list;
+                "groups.list" groups_list(ListGroupsParams) -> Groups = stored groups::ops::list;
 
                 /// Creates a channel and joins it as its admin. Making the admin key takes seconds, and can be cancelled.
                 "channels.create" channels_create(CreateChannelParams) -> Channel = awaited channels::ops::create;
@@ -440,20 +440,18 @@ macro_rules! operations {
                 "channels.leave" channels_leave(LeaveParams) -> () = stored channels::ops::leave;
                 /// One channel, joined or left.
                 "channels.get" channels_get(ChannelParams) -> Channel = stored channels::ops::get;
-                /// The channels that this account is in.
-                "channels.list" channels_list() -> Channels = stored channels::ops::list;
+                /// The channels that this account is in, and if asked those that it has left.
+                "channels.list" channels_list(ListChannelsParams) -> Channels = stored channels::ops::list;
                 /// Raises `message.received` and `channel.custom` again for all that the relay still holds, as it stands now.
                 "channels.replay" channels_replay(ChannelParams) -> () = stored channels::ops::replay;
                 /// Makes a share URL, which names the relay. A private or secret channel's has a new password each time.
                 "channels.share" channels_share(ShareChannelParams) -> ShareLink = stored channels::ops::share;
                 /// Sets what this account calls itself in its later messages to a channel.
                 "channels.setNickname" channels_set_nickname(NicknameParams) -> Channel = stored channels::ops::set_nickname;
-                /// Posts an invitation to another channel, with its password.
+                /// Posts an invitation to a channel, with its password, in another channel.
                 "channels.invite" channels_invite(InviteToChannelParams) -> Queued = stored channels::ops::invite;
                 /// Posts bytes of the app's own type. They are stored, and are in no timeline.
                 "channels.sendCustom" channels_send_custom(SendCustomParams) -> Queued = stored channels::ops::send_custom;
-                /// Posts a message that is never shown: an empty custom one of type 4.
-                "channels.sendSilent" channels_send_silent(SendSilentParams) -> Queued = stored channels::ops::send_silent;
                 /// Pins a message. Like the next three it needs the admin key, and ends in `channel.updated`.
                 "channels.pin" channels_pin(PinParams) -> () = stored channels::admin::pin;
                 /// Takes a pin back.
@@ -471,7 +469,7 @@ macro_rules! operations {
                 /// All the channel identities that this account has had.
                 "channels.identities" channels_identities() -> ChannelIdentities = stored channels::identities::list;
                 /// Makes a channel identity and uses it from now on.
-                "channels.newIdentity" channels_new_identity(IdentityScopeParams) -> ChannelIdentity = stored channels::identities::create;
+                "channels.createIdentity" channels_create_identity(IdentityScopeParams) -> ChannelIdentity = stored channels::identities::create;
                 /// Uses one of this account's channel identities from now on.
                 "channels.useIdentity" channels_use_identity(UseIdentityParams) -> ChannelIdentity = stored channels::identities::switch;
                 /// Gives a channel identity under a password.
@@ -583,7 +581,7 @@ macro_rules! operations {
                 /// Adds its signature to a block.
                 "wallet.signBlock" wallet_sign_block(SignBlockParams) -> EncodedBlock = shared block::ops::sign;
                 /// The child key of `crypto.deriveChildKey` for the wallet's own key. It takes seconds, and can be cancelled.
-                "wallet.childKey" wallet_child_key(ChildWalletParams) -> KeyPair = awaited crypto::wallet_child_key;
+                "wallet.deriveChildKey" wallet_derive_child_key(ChildWalletParams) -> KeyPair = awaited crypto::derive_wallet_child_key;
             }
             object node: Node {
                 /// The height of the node's chain.

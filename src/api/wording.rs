@@ -6,7 +6,7 @@ use serde::Deserialize;
 use crate::{
     error::{Error, ErrorCode, Result},
     limits::TEXT_BYTES,
-    record::{params, record},
+    record::{fields, params, record},
 };
 
 /// The app's own, newest last.
@@ -14,9 +14,9 @@ static TEXTS: Mutex<Vec<ErrorText>> = Mutex::new(Vec::new());
 /// Many for each method, in one language.
 const MOST_TEXTS: usize = 10_000;
 
-record! {
+fields! {
+    [Debug, Default, PartialEq, Eq, serde::Serialize, Deserialize]
     /// An app's text for some errors. Give `code`, `contains` or both.
-    #[derive(Default, Deserialize)]
     #[serde(deny_unknown_fields)]
     pub struct ErrorText {
         /// What to show.

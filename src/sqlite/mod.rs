@@ -242,6 +242,7 @@ fn disk_error(cause: impl std::fmt::Display) -> Error {
 }
 
 /// A fault of the disk may pass, so it is retryable. A fault in the data is not.
+#[doc(hidden)]
 impl From<rusqlite::Error> for Error {
     fn from(cause: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode as Sqlite;

@@ -9,7 +9,7 @@ use crate::{
     crypto::address::Address,
     error::{Error, ErrorCode, Result},
     limits::{FACT_BYTES, FACTS},
-    record::{choice, record},
+    record::{choice, fields},
 };
 
 choice! {
@@ -29,9 +29,9 @@ choice! {
     }
 }
 
-record! {
+fields! {
+    [Debug, Default, PartialEq, Eq, serde::Serialize, Deserialize]
     /// Something that an account says of itself. Upper and lower case of ASCII count as the same.
-    #[derive(Default, Deserialize)]
     #[serde(deny_unknown_fields)]
     pub struct Fact {
         /// What it is.

@@ -18,7 +18,7 @@ use crate::{
     },
     error::{Error, ErrorCode, Result},
     limits::{NAME_BYTES, PAYLOAD_BYTES, REST_HEAD_BYTES, REST_HEADERS, SIZE_CLASSES},
-    record::{Bytes, choice, record},
+    record::{Bytes, choice, fields},
 };
 
 choice! {
@@ -40,9 +40,9 @@ choice! {
     }
 }
 
-record! {
+fields! {
+    [Debug, Default, PartialEq, Eq, serde::Serialize, Deserialize]
     /// One header of a REST-like request or response.
-    #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     pub struct RestHeader {
         /// Its name.

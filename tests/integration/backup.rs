@@ -34,7 +34,7 @@ fn a_restored_account_has_what_it_had_and_its_sessions_and_groups_come_back() {
         json!({}),
     );
     let channel = &ben.ok("channels.create", json!({"name": "Tides", "description": "", "level": "secret"}))["id"];
-    ben.ok("channels.newIdentity", json!({"id": channel}));
+    ben.ok("channels.createIdentity", json!({"id": channel}));
     ben.ok("channels.setNickname", json!({"id": channel, "nickname": "Skipper"}));
     let post = ben.post(channel, "high at noon");
     ben.wait_status(&post, "delivered");

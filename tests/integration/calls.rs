@@ -102,7 +102,7 @@ fn every_method_of_the_schema_exists_and_none_breaks_on_extreme_input() {
         "client.create",
         "crypto.generateKeys",
         "crypto.deriveChildKey",
-        "wallet.childKey",
+        "wallet.deriveChildKey",
         "wallet.create",
         "wallet.export",
         "channels.create",

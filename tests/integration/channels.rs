@@ -134,7 +134,13 @@ fn each_mistake_is_named() {
         ("channels.share", json!({"id": id, "maxUses": 70_000}), "invalid_argument", "maxUses"),
         ("channels.setNickname", json!({"id": id, "nickname": "ab"}), "invalid_argument", "nickname has 2"),
         ("channels.sendCustom", json!({"id": id, "type": 101, "data": ""}), "invalid_argument", "built in"),
-        ("channels.sendSilent", json!({"id": id, "leaseMs": 0}), "invalid_argument", "leaseMs"),
+        (
+            "channels.sendCustom",
+            json!({"id": id, "type": 4, "data": "", "disappearAfterMs": 0}),
+            "invalid_argument",
+            "disappearAfterMs",
+        ),
+        ("channels.invite", json!({"id": id, "conversation": "news"}), "invalid_argument", "conversation is not"),
         ("channels.pin", json!({"id": id, "message": "00".repeat(16)}), "not_found", "message"),
         ("channels.mute", json!({"id": id, "identity": "AAAA"}), "invalid_argument", "message's `sender`"),
         ("channels.exportIdentity", json!({"password": ""}), "invalid_argument", "password is empty"),
@@ -196,6 +202,6 @@ fn a_files_idempotency_key_outlasts_a_change_of_identity() {
     let id = &create(&ann, "public")["id"];
     let send = json!({"conversation": id, "data": base64("chart"), "name": "chart", "idempotencyKey": "once"});
     let first = ann.ok("files.send", send.clone());
-    ann.ok("channels.newIdentity", json!({"id": id}));
+    ann.ok("channels.createIdentity", json!({"id": id}));
     assert_eq!((ann.ok("files.send", send), ann.history("id").len()), (first, 1));
 }

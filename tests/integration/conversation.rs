@@ -25,6 +25,7 @@ fn two_accounts_on_different_relays_talk() {
         "status": "delivered", "replyTo": null, "subchannel": 0, "transfer": null, "reactions": [], "deleted": false,
         "editedAt": null, "expiresAt": null, "reported": false, "refused": false, "author": null, "nickname": null,
         "pinned": false, "invitation": null, "customType": null, "data": null, "payment": null,
+        "conversationKind": "contact",
     });
     assert_eq!(first, expected);
 

@@ -45,6 +45,20 @@ fn accounts_on_the_two_sides_of_a_relay_talk_and_carry_on_after_it_restarts() {
 }
 
 #[test]
+fn rooms_are_listed_by_their_state() {
+    let url = "ixian://127.0.0.1:1?network=regtest";
+    let (ann, bot) = (User::offline(4, url), User::offline(5, url));
+    let room = ann.ok("rooms.join", json!({"address": bot.address}));
+    let lists = || {
+        [json!({}), json!({"state": "joining"}), json!({"state": "joined"})]
+            .map(|params| ann.ok("rooms.list", params)["rooms"].take())
+    };
+    assert_eq!(lists(), [json!([room]), json!([room]), json!([])]);
+    ann.ok("rooms.leave", json!({"address": bot.address}));
+    assert_eq!(lists(), [json!([]), json!([]), json!([])]);
+}
+
+#[test]
 fn a_wrong_network_or_port_or_address_is_named() {
     let relay = Relay::with_ixian_side("regtest");
     let announced = Relay::start_with(json!({"ixianListen": ["127.0.0.1:0"], "ixianHost": "127.0.0.2"}));

@@ -44,7 +44,7 @@ fn a_listener_is_a_handle_that_lets_data_in_until_it_is_closed() {
     send(&ann, &ben, "heard");
     assert_eq!(
         ben.event("app.data"),
-        json!({"type": "app.data", "contact": ann.address, "app": "chess", "data": base64("heard")})
+        json!({"type": "app.data", "address": ann.address, "app": "chess", "data": base64("heard")})
     );
 
     ok(listener, "handle.close", json!({}));

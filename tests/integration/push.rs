@@ -235,7 +235,7 @@ fn a_chosen_channel_wakes_with_its_own_token_and_one_left_offline_stops_later() 
     scene.ben.ok("network.stop", json!({}));
     let scene = scene.registered(json!({"conversation": id, "token": "other"}));
     let Scene { ann, ben, web, .. } = &scene;
-    ann.ok("channels.sendSilent", json!({"id": id}));
+    ann.ok("channels.sendCustom", json!({"id": id, "type": 4, "data": ""}));
     ann.ok("network.fetch", json!({"timeoutMs": PATIENCE.as_millis()}));
     ann.post(id, "high at noon");
     let call = web.next();

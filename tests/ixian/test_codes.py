@@ -93,7 +93,7 @@ def test_mini_apps(pair):
     ann.apps.end(alice.address, "chess")
     assert heard(alice) == (END, app(CHESS))
 
-    for answer, code in (ann.apps.reject, REJECT), (ann.apps.fail, FAIL), (ann.apps.accept, ACCEPT):
+    for answer, code in (ann.apps.decline, REJECT), (ann.apps.fail, FAIL), (ann.apps.accept, ACCEPT):
         alice.send(ann.address, REQUEST, app(b"own id", b"?", "go||https://example.org/go||Go"))
         session = until(ann, hw.AppRequestedEvent).session
         assert (session.app, session.name, session.install_url) == ("go", "Go", "https://example.org/go")
@@ -146,7 +146,7 @@ def test_calls(pair):
     session = bytes.fromhex(ann.calls.ring(alice.address).id)
     assert heard(alice) == (REQUEST, app(session, b"opus", "spixi.voip"))
     alice.send(ann.address, REJECT, app(session))
-    until(ann, hw.CallUpdatedEvent, lambda event: event.call.state == hw.CallState.REJECTED)
+    until(ann, hw.CallUpdatedEvent, lambda event: event.call.state == hw.CallState.DECLINED)
 
 
 def test_application_codes_are_payloads(pair):

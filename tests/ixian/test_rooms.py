@@ -58,6 +58,11 @@ def test_info_history_members_posting_and_leaving(account, stand_in, bot):
     until(ann, hw.RoomUpdatedEvent, lambda event: event.room.state == hw.RoomState.LEFT)
     assert (codes.LEAVE, b"") in bot.heard
     assert (ann.rooms.list().rooms, len(texts(ann)), bot.dropped) == ([], 3, [])
+    assert {message.conversation_kind for message in ann.messages.list().messages} == {hw.ConversationKind.ROOM}
+    for message in ann.messages.list().messages:
+        ann.messages.delete_for_me(bot.address, message.id)
+    (left,) = ann.conversations.list().conversations
+    assert (left.kind, left.last_message) == (hw.ConversationKind.ROOM, None)
 
 
 def test_a_post_must_be_signed_by_its_author_and_only_the_author_or_the_bot_deletes(account, stand_in, bot):

@@ -343,7 +343,7 @@ class ClientProfile:
         *,
         nickname: str | None = None,
         avatar: bytes | None = None,
-    ) -> None:
+    ) -> _types.Profile:
         """Sets them, and sends them to every contact, now and when one connects. Rooms get only the nickname.
 
         Args:
@@ -354,7 +354,8 @@ class ClientProfile:
             nickname=None if nickname is None else _values.text("nickname", nickname),
             avatar=None if avatar is None else _values.binary("avatar", avatar),
         )
-        await _calls.call(self._core.profile_set, _params)
+        _result = await _calls.call(self._core.profile_set, _params)
+        return _types.Profile._lift(_result)
 
 
 class ClientSettings:
@@ -452,7 +453,7 @@ class ClientNetwork:
         Args:
             timeout_ms: The longest wait.
         """
-        _params = _core.WaitParams(
+        _params = _core.FetchParams(
             timeout_ms=_values.integer("timeout_ms", timeout_ms, 64),
         )
         _result = await _calls.call(self._core.network_fetch, _params)
@@ -582,7 +583,7 @@ class ClientContacts:
         Args:
             address: Its address or its contact string.
         """
-        _params = _core.ContactParams(
+        _params = _core.BlockContactParams(
             address=_values.text("address", address),
         )
         _result = await _calls.call(self._core.contacts_block, _params)
@@ -765,7 +766,7 @@ class ClientMessages:
         limit: int | None = None,
         custom: bool = False,
     ) -> _types.Messages:
-        """A page of history.
+        """A page of history, oldest first. With no cursor it is the newest page.
 
         Args:
             conversation: Only this conversation's.
@@ -909,7 +910,7 @@ class ClientMessages:
             conversation: Its conversation.
             id: Its id.
         """
-        _params = _core.MessageParams(
+        _params = _core.ReportMessageParams(
             conversation=_values.text("conversation", conversation),
             id=_values.text("id", id),
         )
@@ -1058,7 +1059,7 @@ class ClientFiles:
         text: str | None = None,
         disappear_after_ms: int | None = None,
     ) -> _types.Queued:
-        """Posts a file that is at a relay, or on its way there, in another conversation too. Gives the message's id.
+        """Posts a file that is at a relay, or on its way there, in any conversation, its own too. Gives the message's id.
 
         Args:
             id: The id of a transfer, sent or received.
@@ -1191,7 +1192,7 @@ class ClientFiles:
         _result = await _calls.call(self._core.files_retry, _params)
         return _types.Transfer._lift(_result)
 
-    async def close(
+    async def remove(
         self,
         id: str,
     ) -> None:
@@ -1203,7 +1204,7 @@ class ClientFiles:
         _params = _core.TransferParams(
             id=_values.text("id", id),
         )
-        await _calls.call(self._core.files_close, _params)
+        await _calls.call(self._core.files_remove, _params)
 
     async def configure(
         self,
@@ -1616,7 +1617,7 @@ class ClientApps:
         _result = await _calls.call(self._core.apps_accept, _params)
         return _types.AppSession._lift(_result)
 
-    async def reject(
+    async def decline(
         self,
         contact: str,
         app: str,
@@ -1635,7 +1636,7 @@ class ClientApps:
             app=_values.text("app", app),
             data=None if data is None else _values.binary("data", data),
         )
-        _result = await _calls.call(self._core.apps_reject, _params)
+        _result = await _calls.call(self._core.apps_decline, _params)
         return _types.AppSession._lift(_result)
 
     async def fail(
@@ -1829,7 +1830,7 @@ class ClientCalls:
         _result = await _calls.call(self._core.calls_accept, _params)
         return _types.Call._lift(_result)
 
-    async def reject(
+    async def decline(
         self,
         contact: str,
     ) -> _types.Call:
@@ -1841,7 +1842,7 @@ class ClientCalls:
         _params = _core.PartnerParams(
             contact=_values.text("contact", contact),
         )
-        _result = await _calls.call(self._core.calls_reject, _params)
+        _result = await _calls.call(self._core.calls_decline, _params)
         return _types.Call._lift(_result)
 
     async def hang_up(
@@ -1924,7 +1925,7 @@ class ClientRooms:
         Args:
             address: The bot's address, or a contact string with an `ixian://` relay.
         """
-        _params = _core.RoomParams(
+        _params = _core.LeaveRoomParams(
             address=_values.text("address", address),
         )
         await _calls.call(self._core.rooms_leave, _params)
@@ -1946,9 +1947,18 @@ class ClientRooms:
 
     async def list(
         self,
+        *,
+        state: _types.RoomState | None = None,
     ) -> _types.Rooms:
-        """The account's rooms."""
-        _result = await _calls.call(self._core.rooms_list)
+        """The account's rooms.
+
+        Args:
+            state: Only those in this state. Without it, all. A room that is `left` is in no list.
+        """
+        _params = _core.ListRoomsParams(
+            state=None if state is None else _core.RoomState[_values.member("state", state, _types.RoomState)],
+        )
+        _result = await _calls.call(self._core.rooms_list, _params)
         return _types.Rooms._lift(_result)
 
     async def members(
@@ -2162,9 +2172,18 @@ class ClientGroups:
 
     async def list(
         self,
+        *,
+        state: _types.GroupState | None = None,
     ) -> _types.Groups:
-        """The account's groups and invitations."""
-        _result = await _calls.call(self._core.groups_list)
+        """The account's groups and invitations.
+
+        Args:
+            state: Only those in this state. Without it, all.
+        """
+        _params = _core.ListGroupsParams(
+            state=None if state is None else _core.GroupState[_values.member("state", state, _types.GroupState)],
+        )
+        _result = await _calls.call(self._core.groups_list, _params)
         return _types.Groups._lift(_result)
 
 
@@ -2256,9 +2275,18 @@ class ClientChannels:
 
     async def list(
         self,
+        *,
+        include_left: bool = False,
     ) -> _types.Channels:
-        """The channels that this account is in."""
-        _result = await _calls.call(self._core.channels_list)
+        """The channels that this account is in, and if asked those that it has left.
+
+        Args:
+            include_left: Whether to list those too that this account has left without `deleteHistory`.
+        """
+        _params = _core.ListChannelsParams(
+            include_left=_values.instance("include_left", include_left, bool),
+        )
+        _result = await _calls.call(self._core.channels_list, _params)
         return _types.Channels._lift(_result)
 
     async def replay(
@@ -2319,27 +2347,27 @@ class ClientChannels:
     async def invite(
         self,
         id: str,
-        to: str,
+        conversation: str,
         *,
         text: str | None = None,
         host: str | None = None,
-        lease_ms: int | None = None,
+        disappear_after_ms: int | None = None,
     ) -> _types.Queued:
-        """Posts an invitation to another channel, with its password.
+        """Posts an invitation to a channel, with its password, in another channel.
 
         Args:
-            id: The id of the channel to post it in.
-            to: The id of the channel that it leads to.
+            id: The id of the channel that it leads to. Its link and password are given to all who read the post.
+            conversation: The id of the channel to post it in.
             text: What to say with it.
             host: What its URL begins with.
-            lease_ms: How long the message lasts. The default is for ever.
+            disappear_after_ms: How long the message lasts. The default is for ever.
         """
         _params = _core.InviteToChannelParams(
             id=_values.text("id", id),
-            to=_values.text("to", to),
+            conversation=_values.text("conversation", conversation),
             text=None if text is None else _values.text("text", text),
             host=None if host is None else _values.text("host", host),
-            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
         )
         _result = await _calls.call(self._core.channels_invite, _params)
         return _types.Queued._lift(_result)
@@ -2350,45 +2378,26 @@ class ClientChannels:
         type: int,
         data: bytes,
         *,
-        lease_ms: int | None = None,
+        disappear_after_ms: int | None = None,
         as_admin: bool = False,
     ) -> _types.Queued:
         """Posts bytes of the app's own type. They are stored, and are in no timeline.
 
         Args:
             id: The channel's id.
-            type: Any number up to 65,279 that xx does not use: not 0 to 3, 5, 101 to 104 or 40,000. 4 is a silent message.
+            type: Any number up to 65,279 that xx does not use: not 0 to 3, 5, 101 to 104 or 40,000. 4 with no data is a silent message.
             data: The bytes.
-            lease_ms: How long it lasts. The default is for ever.
+            disappear_after_ms: How long it lasts. The default is for ever.
             as_admin: Signs it with the admin key.
         """
         _params = _core.SendCustomParams(
             id=_values.text("id", id),
             type=_values.integer("type", type, 16),
             data=_values.binary("data", data),
-            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
+            disappear_after_ms=None if disappear_after_ms is None else _values.integer("disappear_after_ms", disappear_after_ms, 64),
             as_admin=_values.instance("as_admin", as_admin, bool),
         )
         _result = await _calls.call(self._core.channels_send_custom, _params)
-        return _types.Queued._lift(_result)
-
-    async def send_silent(
-        self,
-        id: str,
-        *,
-        lease_ms: int | None = None,
-    ) -> _types.Queued:
-        """Posts a message that is never shown: an empty custom one of type 4.
-
-        Args:
-            id: The channel's id.
-            lease_ms: How long it lasts. The default is for ever.
-        """
-        _params = _core.SendSilentParams(
-            id=_values.text("id", id),
-            lease_ms=None if lease_ms is None else _values.integer("lease_ms", lease_ms, 64),
-        )
-        _result = await _calls.call(self._core.channels_send_silent, _params)
         return _types.Queued._lift(_result)
 
     async def pin(
@@ -2526,7 +2535,7 @@ class ClientChannels:
         _result = await _calls.call(self._core.channels_identities)
         return _types.ChannelIdentities._lift(_result)
 
-    async def new_identity(
+    async def create_identity(
         self,
         *,
         id: str | None = None,
@@ -2539,7 +2548,7 @@ class ClientChannels:
         _params = _core.IdentityScopeParams(
             id=None if id is None else _values.text("id", id),
         )
-        _result = await _calls.call(self._core.channels_new_identity, _params)
+        _result = await _calls.call(self._core.channels_create_identity, _params)
         return _types.ChannelIdentity._lift(_result)
 
     async def use_identity(
@@ -3795,7 +3804,7 @@ class Wallet(_handles.AsyncHandle):
         _result = await _calls.call(self._core.wallet_sign_block, _params)
         return _types.EncodedBlock._lift(_result)
 
-    async def child_key(
+    async def derive_child_key(
         self,
         index: int,
     ) -> _types.KeyPair:
@@ -3807,7 +3816,7 @@ class Wallet(_handles.AsyncHandle):
         _params = _core.ChildWalletParams(
             index=_values.integer("index", index, 32, signed=True),
         )
-        _result = await _calls.call(self._core.wallet_child_key, _params)
+        _result = await _calls.call(self._core.wallet_derive_child_key, _params)
         return _types.KeyPair._lift(_result)
 
 

@@ -35,6 +35,7 @@ __all__ = [
     "CallState",
     "ChannelLevel",
     "ContactState",
+    "ConversationKind",
     "ErrorCode",
     "FactKind",
     "GroupState",
@@ -257,10 +258,10 @@ class AppState(str, enum.Enum):
     OUTGOING = "outgoing"
     """This account has asked."""
     INCOMING = "incoming"
-    """The contact has asked, and waits for `apps.accept`, `apps.reject` or `apps.fail`."""
+    """The contact has asked, and waits for `apps.accept`, `apps.decline` or `apps.fail`."""
     ACTIVE = "active"
     """Data flows."""
-    REJECTED = "rejected"
+    DECLINED = "declined"
     """The one who was asked said no."""
     FAILED = "failed"
     """One side could not run the app."""
@@ -277,7 +278,7 @@ class CallState(str, enum.Enum):
     """It waits for an answer, for a minute at most."""
     ACTIVE = "active"
     """Audio flows."""
-    REJECTED = "rejected"
+    DECLINED = "declined"
     """The one who was called said no."""
     MISSED = "missed"
     """It ended before it was answered."""
@@ -315,6 +316,23 @@ class ContactState(str, enum.Enum):
     """Messages flow."""
     BLOCKED = "blocked"
     """Everything from it is dropped."""
+
+    __str__ = str.__str__
+
+
+class ConversationKind(str, enum.Enum):
+    """Whom a conversation is with."""
+
+    CONTACT = "contact"
+    """One contact."""
+    ROOM = "room"
+    """One of Spixi's bot rooms."""
+    GROUP = "group"
+    """A private group."""
+    CHANNEL = "channel"
+    """A broadcast channel."""
+    OTHER = "other"
+    """A kind that is newer than this enum."""
 
     __str__ = str.__str__
 
@@ -456,6 +474,8 @@ class MessageKind(str, enum.Enum):
     """A file, perhaps with a text."""
     PAYMENT = "payment"
     """A payment, or a request for one."""
+    OTHER = "other"
+    """A kind that is newer than this enum. Show `text`, or a general notice."""
 
     __str__ = str.__str__
 
@@ -520,6 +540,8 @@ class PushKind(str, enum.Enum):
     """Someone asks to be a contact."""
     CONNECTED = "connected"
     """A contact has accepted, or is starting a new session. Its messages wait until the app has fetched."""
+    OTHER = "other"
+    """A kind that is newer than this enum. Show `text`, or a general notice."""
 
     __str__ = str.__str__
 
@@ -786,7 +808,7 @@ class AppProtocol:
 class AppSession:
     """The latest session of one mini-app with one contact."""
 
-    contact: str
+    address: str
     """The contact's address."""
     app: str
     """The app's id."""
@@ -808,7 +830,7 @@ class AppSession:
     @staticmethod
     def _lift(core: _core.AppSession) -> AppSession:
         return AppSession(
-            contact=core.contact,
+            address=core.address,
             app=core.app,
             state=AppState[core.state.name],
             outgoing=core.outgoing,
@@ -1082,7 +1104,7 @@ class Call:
 
     id: str
     """The same on both sides."""
-    contact: str
+    address: str
     """The contact's address."""
     state: CallState
     """Where it stands."""
@@ -1099,7 +1121,7 @@ class Call:
     def _lift(core: _core.Call) -> Call:
         return Call(
             id=core.id,
-            contact=core.contact,
+            address=core.address,
             state=CallState[core.state.name],
             outgoing=core.outgoing,
             codecs=core.codecs,
@@ -1240,7 +1262,7 @@ class ChannelIdentity:
 class ChannelInvitation:
     """What `channels.join` needs."""
 
-    link: str
+    url: str
     """A share URL."""
     password: str
     """Its password. Empty for a public channel."""
@@ -1248,7 +1270,7 @@ class ChannelInvitation:
     @staticmethod
     def _lift(core: _core.ChannelInvitation) -> ChannelInvitation:
         return ChannelInvitation(
-            link=core.link,
+            url=core.url,
             password=core.password,
         )
 
@@ -1259,14 +1281,14 @@ class ChannelMute:
 
     identity: str
     """Its id."""
-    until: int | None
+    expires_at: int | None
     """When the mute ends. Null for never."""
 
     @staticmethod
     def _lift(core: _core.ChannelMute) -> ChannelMute:
         return ChannelMute(
             identity=core.identity,
-            until=core.until,
+            expires_at=core.expires_at,
         )
 
 
@@ -1276,20 +1298,20 @@ class ChannelPin:
 
     message: str
     """Its id. The message itself may have expired before this account joined."""
-    until: int | None
+    expires_at: int | None
     """When the pin ends. Null for never."""
 
     @staticmethod
     def _lift(core: _core.ChannelPin) -> ChannelPin:
         return ChannelPin(
             message=core.message,
-            until=core.until,
+            expires_at=core.expires_at,
         )
 
 
 @dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Channels:
-    """The channels that an account is in."""
+    """An account's channels."""
 
     channels: list[Channel]
     """In the order in which they were first joined."""
@@ -1482,6 +1504,8 @@ class Conversation:
     """Incoming messages that are neither read nor deleted."""
     sequence: int
     """The sequence of its newest message, deleted or not. The list is ordered by this."""
+    kind: ConversationKind
+    """Whom it is with."""
 
     @staticmethod
     def _lift(core: _core.Conversation) -> Conversation:
@@ -1490,6 +1514,7 @@ class Conversation:
             last_message=None if core.last_message is None else Message._lift(core.last_message),
             unread=core.unread,
             sequence=core.sequence,
+            kind=ConversationKind[core.kind.name],
         )
 
 
@@ -1930,7 +1955,7 @@ class Groups:
     """An account's groups."""
 
     groups: list[Group]
-    """Oldest first, in every state."""
+    """Oldest first."""
 
     @staticmethod
     def _lift(core: _core.Groups) -> Groups:
@@ -2360,6 +2385,8 @@ class Message:
     """For the kind `custom`: its bytes."""
     payment: Payment | None
     """For the kind `payment`: the payment as it stands now. Null once the message is deleted."""
+    conversation_kind: ConversationKind
+    """Whom its conversation is with."""
 
     __repr__ = _without_bytes
 
@@ -2393,6 +2420,7 @@ class Message:
             custom_type=core.custom_type,
             data=core.data,
             payment=None if core.payment is None else Payment._lift(core.payment),
+            conversation_kind=ConversationKind[core.conversation_kind.name],
         )
 
 
@@ -2493,7 +2521,7 @@ class NameRecordUpdate:
     """`recordKey` of `names.id`."""
     data: builtins.bytes | None = None
     """From `names.encryptValue`. Without it the record is deleted."""
-    ttl: int = 0
+    ttl_seconds: int = 0
     """For how many seconds it may be cached."""
     replaces: builtins.bytes | None = None
     """The `checksum` of the record to replace or delete."""
@@ -2504,7 +2532,7 @@ class NameRecordUpdate:
         return _core.NameRecordUpdate(
             record_key=_values.binary("record_key", self.record_key),
             data=None if self.data is None else _values.binary("data", self.data),
-            ttl=_values.integer("ttl", self.ttl, 32, signed=True),
+            ttl_seconds=_values.integer("ttl_seconds", self.ttl_seconds, 32, signed=True),
             replaces=None if self.replaces is None else _values.binary("replaces", self.replaces),
         )
 
@@ -3489,7 +3517,7 @@ class Transfer:
     """A file on its way."""
 
     id: str
-    """Its id: that of its first message, and so the same for every party."""
+    """Its id: that of its first message in this account. Those who are sent it with `files.post` have another."""
     name: str
     """The sender's name for it, without folders and control characters. It is only for display."""
     size: int
@@ -3513,7 +3541,9 @@ class Transfer:
     error: HushwireError | None
     """Why it has failed, or what holds it up."""
     sequence: int
-    """Its place in `files.list`."""
+    """Its place in `files.list`. No other transfer in this store has had it, so it is safe as a file's name."""
+    conversation_kind: ConversationKind
+    """Whom `conversation` is with."""
 
     __repr__ = _without_bytes
 
@@ -3533,6 +3563,7 @@ class Transfer:
             expires_at=core.expires_at,
             error=None if core.error is None else HushwireError._lift(core.error),
             sequence=core.sequence,
+            conversation_kind=ConversationKind[core.conversation_kind.name],
         )
 
 
@@ -3862,7 +3893,7 @@ class AppRequestedEvent(Event):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class AppUpdatedEvent(Event):
-    """A mini-app's session was accepted or rejected, has failed, or has ended."""
+    """A mini-app's session was accepted or declined, has failed, or has ended."""
 
     session: AppSession
     """The session as it is now."""
@@ -3878,7 +3909,7 @@ class AppUpdatedEvent(Event):
 class AppDataEvent(Event):
     """Data of an active session, or of an app that is listened for. It is not stored."""
 
-    contact: str
+    address: str
     """The contact's address."""
     app: str
     """The app's id."""
@@ -3890,7 +3921,7 @@ class AppDataEvent(Event):
     @staticmethod
     def _lift(core: Any) -> AppDataEvent:
         return AppDataEvent(
-            contact=core.contact,
+            address=core.address,
             app=core.app,
             data=core.data,
         )
@@ -3900,7 +3931,7 @@ class AppDataEvent(Event):
 class AppProtocolsEvent(Event):
     """A contact's answer to `apps.askProtocols`. It is not stored."""
 
-    contact: str
+    address: str
     """The contact's address."""
     protocols: list[AppProtocol]
     """What it speaks."""
@@ -3908,7 +3939,7 @@ class AppProtocolsEvent(Event):
     @staticmethod
     def _lift(core: Any) -> AppProtocolsEvent:
         return AppProtocolsEvent(
-            contact=core.contact,
+            address=core.address,
             protocols=[AppProtocol._lift(item) for item in core.protocols],
         )
 
@@ -3917,7 +3948,7 @@ class AppProtocolsEvent(Event):
 class AppProtocolDataEvent(Event):
     """Data of a protocol that is listened for. It is not stored."""
 
-    contact: str
+    address: str
     """The contact's address."""
     protocol: str
     """The protocol's name."""
@@ -3929,7 +3960,7 @@ class AppProtocolDataEvent(Event):
     @staticmethod
     def _lift(core: Any) -> AppProtocolDataEvent:
         return AppProtocolDataEvent(
-            contact=core.contact,
+            address=core.address,
             protocol=core.protocol,
             data=core.data,
         )
@@ -3967,7 +3998,7 @@ class CallUpdatedEvent(Event):
 class CallAudioEvent(Event):
     """Audio of the active call with a contact. It is not stored."""
 
-    contact: str
+    address: str
     """The contact's address."""
     packets: list[builtins.bytes]
     """Encoded packets."""
@@ -3977,7 +4008,7 @@ class CallAudioEvent(Event):
     @staticmethod
     def _lift(core: Any) -> CallAudioEvent:
         return CallAudioEvent(
-            contact=core.contact,
+            address=core.address,
             packets=core.packets,
         )
 

@@ -52,9 +52,7 @@ pub async fn raw(handle: u64, method: &str, params: &str) -> Result<Box<RawValue
     match serde_json::from_str(&untyped::call(handle, method, params).await) {
         Ok(Reply::Result(result)) => Ok(result),
         Ok(Reply::Error(failure)) => Err(failure),
-        Err(cause) => {
-            Err(hushwire::Error { code: hushwire::ErrorCode::Internal, detail: cause.to_string(), retryable: false })
-        }
+        Err(cause) => Err(hushwire::Error::new(hushwire::ErrorCode::Internal, cause.to_string())),
     }
 }
 

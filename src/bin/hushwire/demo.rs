@@ -27,13 +27,17 @@ pub async fn run() -> Outcome {
 
     ann.contacts_add(AddContactParams { contact: ben_id.contact, ..Default::default() }).await?;
     let address =
-        until(&ben, |event| if let Event::ContactRequested { address } = event { Some(address) } else { None }).await?;
+        until(&ben, |event| if let Event::ContactRequested { address, .. } = event { Some(address) } else { None })
+            .await?;
     ben.contacts_accept(ContactParams { address }).await?;
     say("Ann asks to be Ben's contact, and Ben accepts.")?;
     for (name, client) in [("Ann", &ann), ("Ben", &ben)] {
         let address =
-            until(client, |event| if let Event::ContactConnected { address } = event { Some(address) } else { None })
-                .await?;
+            until(
+                client,
+                |event| if let Event::ContactConnected { address, .. } = event { Some(address) } else { None },
+            )
+            .await?;
         let safety = client.contacts_safety_number(ContactParams { address }).await?;
         say(format_args!("  {name}'s safety number: {}", safety.number))?;
     }
@@ -84,7 +88,7 @@ async fn send(client: &Client, to: &str, text: &str, reply_to: Option<String>) -
 
 async fn receive(name: &str, client: &Client) -> Outcome<Message> {
     let message =
-        until(client, |event| if let Event::MessageReceived { message } = event { Some(message) } else { None })
+        until(client, |event| if let Event::MessageReceived { message, .. } = event { Some(message) } else { None })
             .await?;
     let kind = if message.reply_to.is_some() { " a reply" } else { "" };
     say(format_args!("  {name} receives{kind}: {:?}", message.text))?;

@@ -52,7 +52,7 @@ pub(crate) fn accept(account: &mut Account, params: AcceptCallParams) -> Result<
     let call = session_for(account, &params.contact, CALLS, AppState::Active)?;
     let codec = call.codecs.iter().find(|codec| params.codec.as_ref().is_none_or(|chosen| chosen == *codec)).cloned();
     let codec =
-        codec.ok_or_else(|| Error::invalid("codec is not among the call's codecs; reject the call if none fits"))?;
+        codec.ok_or_else(|| Error::invalid("codec is not among the call's codecs; decline the call if none fits"))?;
     rules::say(account, &call, code::APP_ACCEPT, codec.as_bytes(), None)?;
     rules::advance(account, Session { codec: Some(codec), ..call }, AppState::Active).map(view_call)
 }
@@ -63,8 +63,8 @@ fn finish(account: &mut Account, contact: &str, code: i32, state: AppState) -> R
     rules::advance(account, call, state).map(view_call)
 }
 
-pub(crate) fn reject(account: &mut Account, params: PartnerParams) -> Result<Call> {
-    finish(account, &params.contact, code::APP_REJECT, AppState::Rejected)
+pub(crate) fn decline(account: &mut Account, params: PartnerParams) -> Result<Call> {
+    finish(account, &params.contact, code::APP_REJECT, AppState::Declined)
 }
 
 pub(crate) fn hang_up(account: &mut Account, params: PartnerParams) -> Result<Call> {

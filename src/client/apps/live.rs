@@ -49,7 +49,7 @@ pub(in crate::client) fn judge(signal: &Signal, gates: &[Gate], listeners: &List
         Ok(Payload::App(App { session, data, .. })) if data.len() <= PAYLOAD_BYTES => (session, data),
         _ => return Verdict::Drop("it is malformed or too large"),
     };
-    let (contact, is_protocol) = (signal.from.to_string(), signal.code == code::PROTOCOL_DATA);
+    let (address, is_protocol) = (signal.from.to_string(), signal.code == code::PROTOCOL_DATA);
     let listened = listeners.find(|interest| match interest {
         Interest::App { name, id } if !is_protocol && id == session => Some(name.clone()),
         Interest::Protocol { name, id } if is_protocol && id == session => Some(name.clone()),
@@ -57,12 +57,12 @@ pub(in crate::client) fn judge(signal: &Signal, gates: &[Gate], listeners: &List
     });
     let event = match (gates.iter().find(|gate| !is_protocol && gate.id[..] == *session), listened) {
         (Some(gate), _) if gate.is_active && gate.app == CALLS => match decode_audio(data, AUDIO_PACKETS) {
-            Some(packets) => Event::CallAudio { contact, packets: packets.into_iter().map(Into::into).collect() },
+            Some(packets) => Event::CallAudio { address, packets: packets.into_iter().map(Into::into).collect() },
             None => return Verdict::Drop("its audio is malformed"),
         },
-        (Some(gate), _) if gate.is_active => Event::AppData { contact, app: gate.app.clone(), data: data.into() },
-        (_, Some(protocol)) if is_protocol => Event::AppProtocolData { contact, protocol, data: data.into() },
-        (_, Some(app)) => Event::AppData { contact, app, data: data.into() },
+        (Some(gate), _) if gate.is_active => Event::AppData { address, app: gate.app.clone(), data: data.into() },
+        (_, Some(protocol)) if is_protocol => Event::AppProtocolData { address, protocol, data: data.into() },
+        (_, Some(app)) => Event::AppData { address, app, data: data.into() },
         (Some(_), None) => return Verdict::Hold,
         (None, None) => return Verdict::Drop("it has no accepted session, and nobody listens for it"),
     };

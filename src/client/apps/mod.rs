@@ -17,12 +17,12 @@ choice! {
     pub enum AppState {
         /// This account has asked.
         Outgoing,
-        /// The contact has asked, and waits for `apps.accept`, `apps.reject` or `apps.fail`.
+        /// The contact has asked, and waits for `apps.accept`, `apps.decline` or `apps.fail`.
         Incoming,
         /// Data flows.
         Active,
         /// The one who was asked said no.
-        Rejected,
+        Declined,
         /// One side could not run the app.
         Failed,
         /// One side ended it.
@@ -34,7 +34,7 @@ record! {
     /// The latest session of one mini-app with one contact.
     pub struct AppSession {
         /// The contact's address.
-        contact: String,
+        address: String,
         /// The app's id.
         app: String,
         /// Where it stands.
@@ -163,7 +163,7 @@ choice! {
         /// Audio flows.
         Active,
         /// The one who was called said no.
-        Rejected,
+        Declined,
         /// It ended before it was answered.
         Missed,
         /// One side hung up.
@@ -179,7 +179,7 @@ record! {
         /// The same on both sides.
         id: String,
         /// The contact's address.
-        contact: String,
+        address: String,
         /// Where it stands.
         state: CallState,
         /// Whether this account called.

@@ -76,7 +76,7 @@ pub(super) fn session_for(account: &mut Account, contact: &str, app: &str, state
     let session = rules::find(account, &contact, app)?.filter(Session::is_open);
     let session =
         session.ok_or_else(|| Error::new(ErrorCode::NotFound, format!("no {what} is open with this contact")))?;
-    if matches!(state, AppState::Active | AppState::Rejected) && session.state != AppState::Incoming {
+    if matches!(state, AppState::Active | AppState::Declined) && session.state != AppState::Incoming {
         return Err(Error::new(ErrorCode::NotAllowed, format!("the {what} does not wait for this account's answer")));
     }
     Ok(session)
@@ -95,8 +95,8 @@ pub(crate) fn accept(account: &mut Account, params: AppParams) -> Result<AppSess
     answer(account, params, code::APP_ACCEPT, AppState::Active)
 }
 
-pub(crate) fn reject(account: &mut Account, params: AppParams) -> Result<AppSession> {
-    answer(account, params, code::APP_REJECT, AppState::Rejected)
+pub(crate) fn decline(account: &mut Account, params: AppParams) -> Result<AppSession> {
+    answer(account, params, code::APP_REJECT, AppState::Declined)
 }
 
 pub(crate) fn fail(account: &mut Account, params: AppParams) -> Result<AppSession> {

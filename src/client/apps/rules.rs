@@ -25,7 +25,7 @@ const SILENCE_MS: u64 = 10_000;
 
 pub(super) fn view(session: Session) -> AppSession {
     let Session { contact, app, state, outgoing, name, install_url, data, started_at, .. } = session;
-    AppSession { contact: contact.to_string(), app, state, outgoing, name, install_url, data, started_at }
+    AppSession { address: contact.to_string(), app, state, outgoing, name, install_url, data, started_at }
 }
 
 pub(super) fn view_call(session: Session) -> Call {
@@ -33,12 +33,12 @@ pub(super) fn view_call(session: Session) -> Call {
     let state = match state {
         AppState::Outgoing | AppState::Incoming => CallState::Ringing,
         AppState::Active => CallState::Active,
-        AppState::Rejected => CallState::Rejected,
+        AppState::Declined => CallState::Declined,
         AppState::Ended | AppState::Failed if codec.is_none() => CallState::Missed,
         AppState::Ended => CallState::Ended,
         AppState::Failed => CallState::Lost,
     };
-    Call { id: hex::encode(&id[..]), contact: contact.to_string(), state, outgoing, codecs, codec, started_at }
+    Call { id: hex::encode(&id[..]), address: contact.to_string(), state, outgoing, codecs, codec, started_at }
 }
 
 pub(super) fn find(account: &Account, contact: &Address, app: &str) -> Result<Option<Session>> {
@@ -107,7 +107,7 @@ pub(in crate::client) fn receive(account: &mut Account, sender: &Address, item: 
                 .into_iter()
                 .filter(|id| id.len() <= NAME_BYTES)
                 .map(|id| AppProtocol { id: id.into(), name: name(id) });
-            account.events.push(Event::AppProtocols { contact: sender.to_string(), protocols: protocols.collect() });
+            account.events.push(Event::AppProtocols { address: sender.to_string(), protocols: protocols.collect() });
             Ok(())
         }
         _ => {
@@ -182,7 +182,7 @@ fn on_answer(account: &mut Account, sender: &Address, item: &Item, answer: &App<
         (item.code, sql::of(&account.store, sender)?.into_iter().filter(Session::is_open).find(is_meant));
     let next = |session: Session| match (code, session.state) {
         (code::APP_ACCEPT, AppState::Outgoing) => Some((session, AppState::Active)),
-        (code::APP_REJECT, AppState::Outgoing) => Some((session, AppState::Rejected)),
+        (code::APP_REJECT, AppState::Outgoing) => Some((session, AppState::Declined)),
         (code::APP_ERROR, _) => Some((session, AppState::Failed)),
         (code::APP_END, _) => Some((session, AppState::Ended)),
         _ => None,

@@ -8,7 +8,12 @@ use super::{
     sql,
 };
 use crate::{
-    client::{Account, Client, messages::shared, refuse, topics::Role},
+    client::{
+        Account, Client,
+        messages::{ops::check_lifetime, shared},
+        refuse,
+        topics::Role,
+    },
     crypto::xx::admin::AdminKey,
     error::{Error, ErrorCode, Result},
     limits::{MUTES, PINS},
@@ -31,7 +36,8 @@ pub(crate) fn pin(account: &mut Account, params: PinParams) -> Result<()> {
     if record.pins.len() >= PINS && !record.pins.contains_key(&target) {
         return Err(full(PINS, "pins"));
     }
-    say(account, &topic, Role::Admin, Act::Pin { target, undo: false }, params.lease_ms).map(drop)
+    let lifetime_ms = check_lifetime("leaseMs", params.lease_ms)?;
+    say(account, &topic, Role::Admin, Act::Pin { target, undo: false }, lifetime_ms).map(drop)
 }
 
 pub(crate) fn unpin(account: &mut Account, params: UnpinParams) -> Result<()> {
@@ -48,7 +54,8 @@ pub(crate) fn mute(account: &mut Account, params: MuteParams) -> Result<()> {
     if others.count() >= MUTES {
         return Err(full(MUTES, "mutes"));
     }
-    say(account, &topic, Role::Admin, Act::Mute { identity, undo: false }, params.lease_ms).map(drop)
+    let lifetime_ms = check_lifetime("leaseMs", params.lease_ms)?;
+    say(account, &topic, Role::Admin, Act::Mute { identity, undo: false }, lifetime_ms).map(drop)
 }
 
 pub(crate) fn unmute(account: &mut Account, params: UnmuteParams) -> Result<()> {
@@ -69,7 +76,7 @@ pub(crate) async fn export_key(client: &Client, params: ExportAdminKeyParams) ->
     runtime::blocking(move || Ok(Exported { text: export::write_admin_key(&channel, &pem, &password)? })).await
 }
 
-pub(super) fn adopt_key(account: &mut Account, channel: &ChannelId, key: &AdminKey) -> Result<Channel> {
+fn adopt_key(account: &mut Account, channel: &ChannelId, key: &AdminKey) -> Result<Channel> {
     let (topic, record) = known(account, "the export's channel", &base64(channel))?;
     if key.public().hash() != *record.definition.admin_key_hash {
         return Err(Error::invalid("the export holds a key that is not its channel's admin key"));

@@ -54,7 +54,7 @@ record! {
         /// Its id. The message itself may have expired before this account joined.
         message: String,
         /// When the pin ends. Null for never.
-        until: Option<u64>,
+        expires_at: Option<u64>,
     }
 }
 
@@ -64,12 +64,12 @@ record! {
         /// Its id.
         identity: String,
         /// When the mute ends. Null for never.
-        until: Option<u64>,
+        expires_at: Option<u64>,
     }
 }
 
 record! {
-    /// The channels that an account is in.
+    /// An account's channels.
     pub struct Channels {
         /// In the order in which they were first joined.
         channels: Vec<Channel>,
@@ -147,6 +147,14 @@ params! {
 }
 
 params! {
+    /// Which channels to list.
+    pub struct ListChannelsParams {
+        /// Whether to list those too that this account has left without `deleteHistory`.
+        include_left: bool = false,
+    }
+}
+
+params! {
     /// A channel or a group to leave.
     pub struct LeaveParams {
         /// Its id.
@@ -181,16 +189,16 @@ params! {
 params! {
     /// An invitation to post.
     pub struct InviteToChannelParams {
-        /// The id of the channel to post it in.
+        /// The id of the channel that it leads to. Its link and password are given to all who read the post.
         id: String,
-        /// The id of the channel that it leads to.
-        to: String,
+        /// The id of the channel to post it in.
+        conversation: String,
         /// What to say with it.
         text: Option<String> = None,
         /// What its URL begins with.
         host: Option<String> = None,
         /// How long the message lasts. The default is for ever.
-        lease_ms: Option<u64> = None,
+        disappear_after_ms: Option<u64> = None,
     }
 }
 
@@ -199,24 +207,15 @@ params! {
     pub struct SendCustomParams {
         /// The channel's id.
         id: String,
-        /// Any number up to 65,279 that xx does not use: not 0 to 3, 5, 101 to 104 or 40,000. 4 is a silent message.
+        /// Any number up to 65,279 that xx does not use: not 0 to 3, 5, 101 to 104 or 40,000.
+        /// 4 with no data is a silent message.
         r#type: u16,
         /// The bytes.
         data: Bytes,
         /// How long it lasts. The default is for ever.
-        lease_ms: Option<u64> = None,
+        disappear_after_ms: Option<u64> = None,
         /// Signs it with the admin key.
         as_admin: bool = false,
-    }
-}
-
-params! {
-    /// A silent message.
-    pub struct SendSilentParams {
-        /// The channel's id.
-        id: String,
-        /// How long it lasts. The default is for ever.
-        lease_ms: Option<u64> = None,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     Channel, ChannelParams, Channels, CreateChannelParams, InspectChannelParams, InviteToChannelParams,
-    JoinChannelParams, LeaveParams, ListenChannelsParams, NicknameParams, SendCustomParams, SendSilentParams,
+    JoinChannelParams, LeaveParams, ListChannelsParams, ListenChannelsParams, NicknameParams, SendCustomParams,
     ShareChannelParams, ShareLink,
     rules::{self, NOT_JOINED, view},
     sql::{self, Record},
@@ -31,7 +31,7 @@ use crate::{
             base64,
             channel::{ChannelLevel, Definition, check_texts, is_channel_id},
             link::{self, Link},
-            message::{SILENT, is_custom},
+            message::is_custom,
             packet::ChannelKeys,
             text::check_nickname,
         },
@@ -159,9 +159,10 @@ pub(crate) fn get(account: &mut Account, params: ChannelParams) -> Result<Channe
     view(account, &topic, &record)
 }
 
-pub(crate) fn list(account: &mut Account) -> Result<Channels> {
-    let joined = topics::all(&account.store, Kind::Channel)?.into_iter().filter(|topic| topic.follows);
-    let channels = joined.map(|topic| view(account, &topic, &topics::state(&account.store, &topic)?));
+pub(crate) fn list(account: &mut Account, params: ListChannelsParams) -> Result<Channels> {
+    let wanted =
+        topics::all(&account.store, Kind::Channel)?.into_iter().filter(|topic| topic.follows || params.include_left);
+    let channels = wanted.map(|topic| view(account, &topic, &topics::state(&account.store, &topic)?));
     Ok(Channels { channels: channels.collect::<Result<_>>()? })
 }
 
@@ -171,8 +172,8 @@ pub(crate) fn replay(account: &mut Account, params: ChannelParams) -> Result<()>
     topics::save(account, &mut Topic { cursor: Position::default(), restarts: true, ..topic })
 }
 
-fn link_to(account: &Account, name: &str, id: &str, host: Option<&str>, max_uses: u16) -> Result<ShareLink> {
-    let (topic, Record { definition, .. }) = known(account, name, id)?;
+fn link_to(account: &Account, id: &str, host: Option<&str>, max_uses: u16) -> Result<ShareLink> {
+    let (topic, Record { definition, .. }) = known(account, "id", id)?;
     let host = host.map_or(DEFAULT_HOST, pasted);
     Error::check_size("host", host.len(), HOST_BYTES)?;
     if !host.starts_with(|c: char| c.is_ascii_alphabetic())
@@ -186,7 +187,7 @@ fn link_to(account: &Account, name: &str, id: &str, host: Option<&str>, max_uses
 }
 
 pub(crate) fn share(account: &mut Account, params: ShareChannelParams) -> Result<ShareLink> {
-    link_to(account, "id", &params.id, params.host.as_deref(), params.max_uses.unwrap_or(0))
+    link_to(account, &params.id, params.host.as_deref(), params.max_uses.unwrap_or(0))
 }
 
 pub(crate) fn set_nickname(account: &mut Account, params: NicknameParams) -> Result<Channel> {
@@ -202,17 +203,18 @@ pub(super) fn say(
     topic: &Topic,
     role: Role<'_>,
     act: Act,
-    lease_ms: Option<u64>,
+    lifetime_ms: Option<u64>,
 ) -> Result<Queued> {
-    let (lifetime_ms, voice) = (check_lifetime("leaseMs", lease_ms)?, rules::voice(account, topic, role)?);
+    let voice = rules::voice(account, topic, role)?;
     shared::say(account, topic, voice, Saying { lifetime_ms, ..Saying::new(act, account.now.unix_ms) })
 }
 
 pub(crate) fn invite(account: &mut Account, params: InviteToChannelParams) -> Result<Queued> {
-    let (text, (topic, _)) = (params.text.unwrap_or_default(), known(account, "id", &params.id)?);
+    let (text, (topic, _)) = (params.text.unwrap_or_default(), known(account, "conversation", &params.conversation)?);
     Error::check_size("text", text.len(), TEXT_BYTES)?;
-    let ShareLink { url: link, password } = link_to(account, "to", &params.to, params.host.as_deref(), 0)?;
-    say(account, &topic, Role::Member, Act::Invite { text, link, password }, params.lease_ms)
+    let ShareLink { url: link, password } = link_to(account, &params.id, params.host.as_deref(), 0)?;
+    let lifetime_ms = check_lifetime("disappearAfterMs", params.disappear_after_ms)?;
+    say(account, &topic, Role::Member, Act::Invite { text, link, password }, lifetime_ms)
 }
 
 fn check_type(kind: u16) -> Result<u16> {
@@ -228,12 +230,8 @@ pub(crate) fn send_custom(account: &mut Account, params: SendCustomParams) -> Re
     Error::check_size("data", params.data.len(), PAYLOAD_BYTES)?;
     let (act, (topic, _)) =
         (Act::Custom { kind: check_type(params.r#type)?, data: params.data }, known(account, "id", &params.id)?);
-    say(account, &topic, if params.as_admin { Role::Admin } else { Role::Member }, act, params.lease_ms)
-}
-
-pub(crate) fn send_silent(account: &mut Account, params: SendSilentParams) -> Result<Queued> {
-    let SendSilentParams { id, lease_ms } = params;
-    send_custom(account, SendCustomParams { id, r#type: SILENT, lease_ms, ..SendCustomParams::default() })
+    let lifetime_ms = check_lifetime("disappearAfterMs", params.disappear_after_ms)?;
+    say(account, &topic, if params.as_admin { Role::Admin } else { Role::Member }, act, lifetime_ms)
 }
 
 pub(crate) fn listen(account: &mut Account, params: ListenChannelsParams) -> Result<Listener> {

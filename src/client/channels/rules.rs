@@ -70,8 +70,8 @@ pub(super) fn view(account: &Account, topic: &Topic, record: &Record) -> Result<
         admin: sql::admin_key(&account.store, &topic.conversation)?.is_some(),
         identity: Some(ChannelIdentity::of(&identities::in_use(&account.store, Some(record))?)),
         nickname: record.nickname.clone(),
-        pinned: pins.map(|(id, &until)| ChannelPin { message: hex::encode(**id), until }).collect(),
-        muted: mutes.map(|(key, mute)| ChannelMute { identity: base64(&key[..]), until: mute.until }).collect(),
+        pinned: pins.map(|(id, &expires_at)| ChannelPin { message: hex::encode(**id), expires_at }).collect(),
+        muted: mutes.map(|(key, mute)| ChannelMute { identity: base64(&key[..]), expires_at: mute.until }).collect(),
         ..describe(&record.definition, Some(&topic.relay))?
     })
 }

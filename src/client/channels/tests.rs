@@ -264,7 +264,7 @@ fn pins_end_when_undone_or_when_their_lease_does() {
     join(&mut world, CY, &room);
     for who in [ANN, BEN, CY] {
         assert_eq!(pinned(&mut world, who), [false, true]);
-        assert_eq!(room.get(&mut world, who)["pinned"], json!([{"message": lasting, "until": null}]));
+        assert_eq!(room.get(&mut world, who)["pinned"], json!([{"message": lasting, "expiresAt": null}]));
     }
     world.json(ANN, admin::unpin, json!({"id": room.id, "message": lasting})).unwrap();
     assert_eq!((pinned(&mut world, BEN), world.count(BEN, "channel.updated")), (vec![false, false], 4));
@@ -287,7 +287,7 @@ fn a_mute_silences_the_same_part_of_the_log_for_every_reader() {
     world.advance(Duration::from_secs(61));
     assert_eq!(
         world.take_events(BEN, "channel.updated").pop().unwrap()["channel"]["muted"],
-        json!([{"identity": troll_id, "until": null}])
+        json!([{"identity": troll_id, "expiresAt": null}])
     );
     world.tell(BEN, &room.id, "back");
     world.json(ANN, admin::unmute, json!({"id": room.id, "identity": troll_id})).unwrap();
@@ -349,7 +349,7 @@ fn custom_and_silent_messages_are_stored_apart_and_raised_for_their_listeners() 
     drop(listener);
     let _silent = listen(&mut world, 4).unwrap();
     world.json(ANN, ops::send_custom, json!({"id": room.id, "type": 77, "data": ""})).unwrap();
-    world.json(ANN, ops::send_silent, json!({"id": room.id})).unwrap();
+    world.json(ANN, ops::send_custom, json!({"id": room.id, "type": 4, "data": ""})).unwrap();
 
     let heard = world.take_events(BEN, "channel.custom");
     let shown = |event: &Value| {
@@ -377,10 +377,11 @@ fn an_invitation_holds_all_that_joining_needs() {
     );
     let inner =
         world.call(ANN, move |account| ops::create_with(account, params, &key.public(), &key.to_pem()?)).unwrap();
-    world.json(ANN, ops::invite, json!({"id": room.id, "to": inner.id, "text": "come in"})).unwrap();
+    world.json(ANN, ops::invite, json!({"id": inner.id, "conversation": room.id, "text": "come in"})).unwrap();
     let message = world.take_events(BEN, "message.received")[0]["message"].take();
     assert_eq!((&message["kind"], &message["text"]), (&json!("invitation"), &json!("come in")));
-    let params = json!({"invite": message["invitation"]["link"], "password": message["invitation"]["password"]});
+    assert_eq!(message["conversationKind"], "channel");
+    let params = json!({"invite": message["invitation"]["url"], "password": message["invitation"]["password"]});
     let joined = world.json(BEN, ops::join, params.clone()).unwrap();
     assert_eq!(
         (&joined["id"], &joined["admin"], &joined["relay"]),
@@ -407,6 +408,22 @@ fn a_replay_raises_each_message_once_more_and_changes_nothing() {
 }
 
 #[test]
+fn a_channel_that_was_left_is_listed_when_asked_for_until_its_history_goes() {
+    let (mut world, room) = channel();
+    let lists = |world: &mut World| {
+        [json!({}), json!({"includeLeft": true})].map(|params| {
+            let listed = world.json(BEN, ops::list, params).unwrap();
+            Value::from_iter(listed["channels"].as_array().unwrap().iter().map(|channel| channel["joined"].clone()))
+        })
+    };
+    assert_eq!(lists(&mut world), [json!([true]), json!([true])]);
+    world.json(BEN, ops::leave, json!({"id": room.id})).unwrap();
+    assert_eq!(lists(&mut world), [json!([]), json!([false])]);
+    world.json(BEN, ops::leave, json!({"id": room.id, "deleteHistory": true})).unwrap();
+    assert_eq!(lists(&mut world), [json!([]), json!([])]);
+}
+
+#[test]
 fn leaving_sends_what_is_queued_and_keeps_the_history_and_the_admin_key() {
     let (mut world, room) = channel();
     world.offline(ANN);
@@ -417,7 +434,7 @@ fn leaving_sends_what_is_queued_and_keeps_the_history_and_the_admin_key() {
     world.online(ANN);
     world.tell(BEN, &room.id, "afterwards");
     assert_eq!((world.texts(ANN, &room.id), world.count(ANN, "channel.left")), (vec!["goodbye".into()], 1));
-    assert_eq!(world.call(ANN, ops::list).unwrap().channels, []);
+    assert_eq!(world.json(ANN, ops::list, json!({})).unwrap(), json!({"channels": []}));
 
     for delete_history in [false, true] {
         join(&mut world, ANN, &room);

@@ -88,6 +88,14 @@ params! {
 }
 
 params! {
+    /// Whom to block.
+    pub struct BlockContactParams {
+        /// Its address or its contact string.
+        address: String,
+    }
+}
+
+params! {
     /// Whom to remove.
     pub struct RemoveContactParams {
         /// Its address or its contact string.

@@ -1,8 +1,8 @@
 //! `contacts.*`.
 
 use super::{
-    AddContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts, InspectContactParams,
-    ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
+    AddContactParams, BlockContactParams, Contact, ContactCard, ContactParams, ContactState, Contacts,
+    InspectContactParams, ListContactsParams, RemoveContactParams, SafetyNumber, WithFactsParams,
     rules::{self, state, view},
 };
 use crate::{
@@ -84,7 +84,7 @@ pub(crate) fn decline(account: &mut Account, params: ContactParams) -> Result<()
     }
 }
 
-pub(crate) fn block(account: &mut Account, params: ContactParams) -> Result<Contact> {
+pub(crate) fn block(account: &mut Account, params: BlockContactParams) -> Result<Contact> {
     let (address, relay) = parse_other(account, &params.address, "address")?;
     if account.find_peer(&address)?.is_none() {
         let relay = relay.unwrap_or_else(|| account.keys.home().clone());

@@ -56,6 +56,7 @@ choice! {
 pub enum Event {
     /// The link to the home relay came up, went down, or failed in a new way.
     #[serde(rename = "network.health")]
+    #[non_exhaustive]
     NetworkHealth {
         /// Whether the account is logged in at its home relay.
         healthy: bool,
@@ -64,18 +65,21 @@ pub enum Event {
     },
     /// Someone asks to be a contact.
     #[serde(rename = "contact.requested")]
+    #[non_exhaustive]
     ContactRequested {
         /// Who asks.
         address: String,
     },
     /// A session with a contact began: the first one, or a new one after a reset or a restored copy.
     #[serde(rename = "contact.connected")]
+    #[non_exhaustive]
     ContactConnected {
         /// The contact.
         address: String,
     },
     /// What is queued for a contact or a room cannot leave. If the error is retryable, the client keeps trying.
     #[serde(rename = "contact.unreachable")]
+    #[non_exhaustive]
     ContactUnreachable {
         /// The contact.
         address: String,
@@ -84,18 +88,21 @@ pub enum Event {
     },
     /// A contact's nickname, avatar or timer changed.
     #[serde(rename = "contact.updated")]
+    #[non_exhaustive]
     ContactUpdated {
         /// The contact as it is now.
         contact: Contact,
     },
     /// A message arrived and is stored.
     #[serde(rename = "message.received")]
+    #[non_exhaustive]
     MessageReceived {
         /// The message.
         message: Message,
     },
     /// An outgoing message moved on. A step may be skipped, but none is ever taken back.
     #[serde(rename = "message.status")]
+    #[non_exhaustive]
     MessageStatus {
         /// Its conversation.
         conversation: String,
@@ -110,12 +117,14 @@ pub enum Event {
     },
     /// This account's own message for a group or a channel is in the outbox.
     #[serde(rename = "message.queued")]
+    #[non_exhaustive]
     MessageQueued {
         /// The message.
         message: Message,
     },
     /// A stored message was edited, deleted, pinned, reacted to, reported or refused, or has disappeared.
     #[serde(rename = "message.updated")]
+    #[non_exhaustive]
     MessageUpdated {
         /// The message as it is now.
         message: Message,
@@ -125,12 +134,14 @@ pub enum Event {
     /// also be a text from before the request was accepted, which is lost. In a group it is a change of keys
     /// that did not open here; if nothing arrives after it, an admin must add this account again.
     #[serde(rename = "message.undecryptable")]
+    #[non_exhaustive]
     MessageUndecryptable {
         /// The conversation that it claimed to belong to.
         conversation: String,
     },
     /// Someone is typing. Spixi shows that for five seconds.
     #[serde(rename = "message.typing")]
+    #[non_exhaustive]
     MessageTyping {
         /// Where.
         conversation: String,
@@ -139,6 +150,7 @@ pub enum Event {
     },
     /// The recipient reported a message. In a group or a channel, the admins get this.
     #[serde(rename = "message.reported")]
+    #[non_exhaustive]
     MessageReported {
         /// Its conversation.
         conversation: String,
@@ -147,6 +159,7 @@ pub enum Event {
     },
     /// The other side could not use a message.
     #[serde(rename = "message.error")]
+    #[non_exhaustive]
     MessageError {
         /// Its conversation.
         conversation: String,
@@ -155,21 +168,24 @@ pub enum Event {
     },
     /// A contact asks to run a mini-app.
     #[serde(rename = "app.requested")]
+    #[non_exhaustive]
     AppRequested {
         /// The session.
         session: AppSession,
     },
-    /// A mini-app's session was accepted or rejected, has failed, or has ended.
+    /// A mini-app's session was accepted or declined, has failed, or has ended.
     #[serde(rename = "app.updated")]
+    #[non_exhaustive]
     AppUpdated {
         /// The session as it is now.
         session: AppSession,
     },
     /// Data of an active session, or of an app that is listened for. It is not stored.
     #[serde(rename = "app.data")]
+    #[non_exhaustive]
     AppData {
         /// The contact's address.
-        contact: String,
+        address: String,
         /// The app's id.
         app: String,
         /// The bytes.
@@ -177,17 +193,19 @@ pub enum Event {
     },
     /// A contact's answer to `apps.askProtocols`. It is not stored.
     #[serde(rename = "app.protocols")]
+    #[non_exhaustive]
     AppProtocols {
         /// The contact's address.
-        contact: String,
+        address: String,
         /// What it speaks.
         protocols: Vec<AppProtocol>,
     },
     /// Data of a protocol that is listened for. It is not stored.
     #[serde(rename = "app.protocolData")]
+    #[non_exhaustive]
     AppProtocolData {
         /// The contact's address.
-        contact: String,
+        address: String,
         /// The protocol's name.
         protocol: String,
         /// The bytes.
@@ -195,32 +213,37 @@ pub enum Event {
     },
     /// A contact calls.
     #[serde(rename = "call.ringing")]
+    #[non_exhaustive]
     CallRinging {
         /// The call.
         call: Call,
     },
     /// A call was answered or is over.
     #[serde(rename = "call.updated")]
+    #[non_exhaustive]
     CallUpdated {
         /// The call as it is now.
         call: Call,
     },
     /// Audio of the active call with a contact. It is not stored.
     #[serde(rename = "call.audio")]
+    #[non_exhaustive]
     CallAudio {
         /// The contact's address.
-        contact: String,
+        address: String,
         /// Encoded packets.
         packets: Vec<Bytes>,
     },
     /// A room's state, description or channels changed.
     #[serde(rename = "room.updated")]
+    #[non_exhaustive]
     RoomUpdated {
         /// The room as it is now.
         room: Room,
     },
     /// A room's member became known, or changed its nickname.
     #[serde(rename = "room.memberUpdated")]
+    #[non_exhaustive]
     RoomMemberUpdated {
         /// The room's address.
         room: String,
@@ -229,6 +252,7 @@ pub enum Event {
     },
     /// A payload that is listened for is stored, and waits for `payloads.take`.
     #[serde(rename = "payload.received")]
+    #[non_exhaustive]
     PayloadReceived {
         /// The payload.
         payload: Payload,
@@ -236,6 +260,7 @@ pub enum Event {
     /// A group's or a channel's relay cannot be reached, or takes nothing more. If the error is retryable, the client
     /// keeps trying.
     #[serde(rename = "conversation.unreachable")]
+    #[non_exhaustive]
     ConversationUnreachable {
         /// The group or the channel.
         conversation: String,
@@ -244,24 +269,28 @@ pub enum Event {
     },
     /// Part of a group's or a channel's log expired at the relay before this account had read it.
     #[serde(rename = "conversation.missed")]
+    #[non_exhaustive]
     ConversationMissed {
         /// The group or the channel.
         conversation: String,
     },
     /// A contact has added this account to a group. Answer with `groups.join` or `groups.decline`.
     #[serde(rename = "group.invited")]
+    #[non_exhaustive]
     GroupInvited {
         /// The group.
         group: Group,
     },
     /// A group's state, name, members, admins or timer changed.
     #[serde(rename = "group.updated")]
+    #[non_exhaustive]
     GroupUpdated {
         /// The group as it is now.
         group: Group,
     },
     /// A change to a group was not made. If the error is retryable, the client keeps trying.
     #[serde(rename = "group.error")]
+    #[non_exhaustive]
     GroupError {
         /// The group's id.
         id: String,
@@ -272,60 +301,70 @@ pub enum Event {
     },
     /// This account has created or joined a channel.
     #[serde(rename = "channel.joined")]
+    #[non_exhaustive]
     ChannelJoined {
         /// The channel.
         channel: Channel,
     },
     /// This account has left a channel.
     #[serde(rename = "channel.left")]
+    #[non_exhaustive]
     ChannelLeft {
         /// The channel's id.
         id: String,
     },
     /// A channel's pins or mutes changed.
     #[serde(rename = "channel.updated")]
+    #[non_exhaustive]
     ChannelUpdated {
         /// The channel as it is now.
         channel: Channel,
     },
     /// A channel's message of a type that is listened for arrived and is stored.
     #[serde(rename = "channel.custom")]
+    #[non_exhaustive]
     ChannelCustom {
         /// The message.
         message: Message,
     },
     /// A file can be fetched with `files.accept`. Its message has come just before.
     #[serde(rename = "file.offered")]
+    #[non_exhaustive]
     FileOffered {
         /// The transfer as it is now.
         transfer: Transfer,
     },
     /// More of a file has arrived. It comes once in a period at most, and once more before a change of state.
     #[serde(rename = "file.progress")]
+    #[non_exhaustive]
     FileProgress {
         /// The transfer as it is now.
         transfer: Transfer,
     },
     /// A file is at its place and verified. For the sender: the relay has it, or an Ixian peer.
     #[serde(rename = "file.completed")]
+    #[non_exhaustive]
     FileCompleted {
         /// The transfer as it is now.
         transfer: Transfer,
     },
     /// A transfer has ended in an error.
     #[serde(rename = "file.failed")]
+    #[non_exhaustive]
     FileFailed {
         /// The transfer as it is now.
         transfer: Transfer,
     },
     /// A transfer has changed to another state, or is held up or no longer so.
     #[serde(rename = "file.updated")]
+    #[non_exhaustive]
     FileUpdated {
         /// The transfer as it is now.
         transfer: Transfer,
     },
     /// A single-use request for a tag that is listened for waits for `requests.respond`. It is not stored.
     #[serde(rename = "request.received")]
+    #[non_exhaustive]
     RequestReceived {
         /// Its id.
         id: String,
@@ -338,24 +377,28 @@ pub enum Event {
     },
     /// A REST-like request that fits a route waits for `rest.respond`. It is not stored.
     #[serde(rename = "rest.received")]
+    #[non_exhaustive]
     RestReceived {
         /// The request.
         request: RestRequest,
     },
     /// A client has connected to this account.
     #[serde(rename = "connection.opened")]
+    #[non_exhaustive]
     ConnectionOpened {
         /// The connection.
         connection: ConnectionInfo,
     },
     /// The other end of a connection has sent something. It is not stored.
     #[serde(rename = "connection.received")]
+    #[non_exhaustive]
     ConnectionReceived {
         /// What it has sent.
         message: ConnectionMessage,
     },
     /// A connection has ended.
     #[serde(rename = "connection.closed")]
+    #[non_exhaustive]
     ConnectionClosed {
         /// Its id.
         id: String,
@@ -364,18 +407,21 @@ pub enum Event {
     },
     /// A contact has asked for money or says that it has paid, or a payment has changed. Only `paid` means money.
     #[serde(rename = "payment.updated")]
+    #[non_exhaustive]
     PaymentUpdated {
         /// The payment as it is now.
         payment: Payment,
     },
     /// An automatic backup, for the app to keep in the place of the last.
     #[serde(rename = "backup.updated")]
+    #[non_exhaustive]
     BackupUpdated {
         /// What `client.restore` takes.
         backup: Bytes,
     },
     /// Work in the background has failed. The same fault is reported once a minute at most.
     #[serde(rename = "client.error")]
+    #[non_exhaustive]
     ClientError {
         /// Where: `store`, `backup`, `contact`, `conversation`, `envelope`, `card` or `payment`. More may be added.
         source: String,
@@ -384,12 +430,14 @@ pub enum Event {
     },
     /// The queue overflowed and its oldest events are gone. Catch up with the `list` methods.
     #[serde(rename = "events.lagged")]
+    #[non_exhaustive]
     EventsLagged {
         /// How many are gone.
         dropped: u64,
     },
     /// A line of the library's log. Only a subscription to handle 0 gets these.
     #[serde(rename = "log")]
+    #[non_exhaustive]
     Log {
         /// How much it matters.
         level: LogLevel,

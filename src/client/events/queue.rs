@@ -50,7 +50,7 @@ fn text_bytes(event: &Event) -> usize {
         | Event::MessageUpdated { message }
         | Event::MessageQueued { message }
         | Event::ChannelCustom { message } => {
-            let invitation = message.invitation.iter().map(|invitation| invitation.link.len()).sum::<usize>();
+            let invitation = message.invitation.iter().map(|invitation| invitation.url.len()).sum::<usize>();
             let preview = message.transfer.as_ref().map_or(0, |transfer| transfer.preview.len());
             message.text.len() + preview + invitation + message.data.as_ref().map_or(0, |data| data.len())
         }

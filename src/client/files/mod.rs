@@ -11,6 +11,7 @@ pub(super) mod runner;
 pub(crate) mod sending;
 pub(super) mod sql;
 
+use super::messages::ConversationKind;
 use crate::{
     error::Error,
     record::{Bytes, choice, params, record},
@@ -40,7 +41,7 @@ choice! {
 record! {
     /// A file on its way.
     pub struct Transfer {
-        /// Its id: that of its first message, and so the same for every party.
+        /// Its id: that of its first message in this account. Those who are sent it with `files.post` have another.
         id: String,
         /// The sender's name for it, without folders and control characters. It is only for display.
         name: String,
@@ -64,8 +65,10 @@ record! {
         expires_at: Option<u64>,
         /// Why it has failed, or what holds it up.
         error: Option<Error>,
-        /// Its place in `files.list`.
+        /// Its place in `files.list`. No other transfer in this store has had it, so it is safe as a file's name.
         sequence: u64,
+        /// Whom `conversation` is with.
+        conversation_kind: ConversationKind,
     }
 }
 

@@ -187,8 +187,8 @@ pub(crate) fn retry(account: &mut Account, params: RetryFileParams) -> Result<Tr
     record.view(&account.store)
 }
 
-pub(crate) fn close(account: &mut Account, params: TransferParams) -> Result<()> {
-    let mut record = in_state(known(account, &params.id)?, &[Completed, Failed, Cancelled, Declined], "closed")?;
+pub(crate) fn remove(account: &mut Account, params: TransferParams) -> Result<()> {
+    let mut record = in_state(known(account, &params.id)?, &[Completed, Failed, Cancelled, Declined], "removed")?;
     if record.state == Failed {
         rules::end(account, &mut record, Cancelled)?;
     }

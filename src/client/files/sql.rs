@@ -8,6 +8,7 @@ use super::{
     packets::PACKET_BYTES,
 };
 use crate::{
+    client::messages::ConversationKind,
     crypto::{address::Address, seal::Key},
     error::{Error, Result},
     limits::DEFAULT_PROGRESS_MS,
@@ -175,6 +176,7 @@ impl Record {
             expires_at: self.link().map(|link| link.expires_at),
             error: self.error.clone(),
             sequence: self.row,
+            conversation_kind: ConversationKind::of(&self.conversation),
         }
     }
 

@@ -72,7 +72,7 @@ record! {
 record! {
     /// An account's groups.
     pub struct Groups {
-        /// Oldest first, in every state.
+        /// Oldest first.
         groups: Vec<Group>,
     }
 }
@@ -96,6 +96,14 @@ params! {
     pub struct GroupParams {
         /// Its id.
         id: String,
+    }
+}
+
+params! {
+    /// Which groups to list.
+    pub struct ListGroupsParams {
+        /// Only those in this state. Without it, all.
+        state: Option<GroupState> = None,
     }
 }
 

@@ -6,7 +6,7 @@ use openmls::prelude::MlsGroup;
 
 use super::{
     AddMembersParams, Change, CreateGroupParams, Group, GroupMemberParams, GroupParams, GroupState, Groups,
-    RenameGroupParams, SetAdminParams, invitations, mls,
+    ListGroupsParams, RenameGroupParams, SetAdminParams, invitations, mls,
     outbound::invitable,
     rules::{self, LAST_ADMIN, NOT_ADMIN, check_joined},
     sql::Record,
@@ -249,10 +249,11 @@ pub(crate) fn get(account: &mut Account, params: GroupParams) -> Result<Group> {
     known(account, &params.id).and_then(|(topic, record)| view(account, &topic, &record))
 }
 
-pub(crate) fn list(account: &mut Account) -> Result<Groups> {
+pub(crate) fn list(account: &mut Account, params: ListGroupsParams) -> Result<Groups> {
+    let is_wanted = |record: &Record| is_shown(record) && params.state.is_none_or(|state| record.state == Some(state));
     let mut groups = Vec::new();
     for topic in topics::all(&account.store, Kind::Group)? {
-        let record = Some(topics::state(&account.store, &topic)?).filter(is_shown);
+        let record = Some(topics::state(&account.store, &topic)?).filter(is_wanted);
         groups.extend(record.and_then(|record| rules::view(account, &topic, &record)));
     }
     Ok(Groups { groups })

@@ -1,7 +1,7 @@
 //! `messages.*` that act on a message which exists, or say something about a conversation.
 
 use super::{
-    ConversationParams, EditParams, Message, MessageParams, ReactParams, TimerParams,
+    ConversationParams, EditParams, Message, MessageParams, ReactParams, ReportMessageParams, TimerParams,
     attachments::Destination,
     emoji::is_emoji,
     ops::{check_lifetime, find_message},
@@ -154,8 +154,8 @@ pub(crate) fn delete(account: &mut Account, params: MessageParams) -> Result<()>
     }
 }
 
-fn complain(account: &mut Account, params: &MessageParams, code: i32) -> Result<()> {
-    let (audience, message) = target(account, &params.conversation, &params.id)?;
+fn complain(account: &mut Account, conversation: &str, id: &str, code: i32) -> Result<()> {
+    let (audience, message) = target(account, conversation, id)?;
     let target = message.body.id;
     match audience {
         _ if message.outgoing => refuse("the message is this account's own"),
@@ -167,12 +167,12 @@ fn complain(account: &mut Account, params: &MessageParams, code: i32) -> Result<
     }
 }
 
-pub(crate) fn report(account: &mut Account, params: MessageParams) -> Result<()> {
-    complain(account, &params, code::REPORT)
+pub(crate) fn report(account: &mut Account, params: ReportMessageParams) -> Result<()> {
+    complain(account, &params.conversation, &params.id, code::REPORT)
 }
 
 pub(crate) fn send_error(account: &mut Account, params: MessageParams) -> Result<()> {
-    complain(account, &params, code::ERROR)
+    complain(account, &params.conversation, &params.id, code::ERROR)
 }
 
 pub(crate) fn typing(account: &mut Account, params: ConversationParams) -> Result<Passed> {

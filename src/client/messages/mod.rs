@@ -16,7 +16,10 @@ mod tests;
 use super::{files::Transfer, payments::Payment};
 use crate::{
     record::{Bytes, choice, params, record},
-    wire::xx::identity::ChannelIdentity,
+    wire::{
+        peer::parse_id,
+        xx::{channel::is_channel_id, identity::ChannelIdentity},
+    },
 };
 
 choice! {
@@ -33,6 +36,36 @@ choice! {
         File,
         /// A payment, or a request for one.
         Payment,
+        /// A kind that is newer than this enum. Show `text`, or a general notice.
+        Other,
+    }
+}
+
+choice! {
+    /// Whom a conversation is with.
+    #[serde(rename_all = "camelCase")]
+    pub enum ConversationKind {
+        /// One contact.
+        Contact,
+        /// One of Spixi's bot rooms.
+        Room,
+        /// A private group.
+        Group,
+        /// A broadcast channel.
+        Channel,
+        /// A kind that is newer than this enum.
+        Other,
+    }
+}
+
+impl ConversationKind {
+    /// By the form of its id, in which a room is like a contact.
+    pub(super) fn of(conversation: &str) -> Self {
+        match conversation {
+            id if is_channel_id(id) => Self::Channel,
+            id if parse_id(id).is_some() => Self::Group,
+            _ => Self::Contact,
+        }
     }
 }
 
@@ -112,6 +145,8 @@ record! {
         data: Option<Bytes>,
         /// For the kind `payment`: the payment as it stands now. Null once the message is deleted.
         payment: Option<Payment>,
+        /// Whom its conversation is with.
+        conversation_kind: ConversationKind,
     }
 }
 
@@ -119,7 +154,7 @@ record! {
     /// What `channels.join` needs.
     pub struct ChannelInvitation {
         /// A share URL.
-        link: String,
+        url: String,
         /// Its password. Empty for a public channel.
         password: String,
     }
@@ -162,6 +197,8 @@ record! {
         unread: u64,
         /// The sequence of its newest message, deleted or not. The list is ordered by this.
         sequence: u64,
+        /// Whom it is with.
+        kind: ConversationKind,
     }
 }
 
@@ -215,6 +252,16 @@ params! {
 params! {
     /// One message.
     pub struct MessageParams {
+        /// Its conversation.
+        conversation: String,
+        /// Its id.
+        id: String,
+    }
+}
+
+params! {
+    /// A message to report.
+    pub struct ReportMessageParams {
         /// Its conversation.
         conversation: String,
         /// Its id.

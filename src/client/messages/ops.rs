@@ -141,11 +141,9 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
         peer.require_hushwire("disappearAfterMs")?;
     }
     let lifetime_ms = lifetime_ms.or(peer.details.lifetime_ms);
-    let subchannel = if peer.is_room() {
-        rooms::rules::channel_for(account, &address, subchannel)?
-    } else {
-        subchannel.unwrap_or(0)
-    };
+    let in_room = peer.is_room();
+    let subchannel =
+        if in_room { rooms::rules::channel_for(account, &address, subchannel)? } else { subchannel.unwrap_or(0) };
     let reply_to = find_reply_target(account, &conversation, reply_to)?;
 
     let (sent_at, sender) = (account.now.unix_ms, account.keys.address.to_string());
@@ -159,7 +157,8 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
         lifetime_ms,
     };
     let expires_at = lifetime_ms.map(|lifetime| sent_at + lifetime);
-    let body = Body { id, conversation, sender, text, sent_at, reply_to, subchannel, expires_at, ..Body::default() };
+    let body =
+        Body { id, conversation, sender, text, sent_at, reply_to, subchannel, expires_at, in_room, ..Body::default() };
     let stored = sql::insert(&account.store, body, true, MessageStatus::Queued)?;
     let stored = stored.ok_or_else(|| Error::internal("a new message's id is taken"))?;
     account.set_alarm(expires_at);

@@ -143,6 +143,7 @@ pub(super) fn receive_text(
         reply_to: item.reply_to,
         subchannel: item.channel,
         transfer,
+        in_room: account.peer(with)?.is_room(),
         expires_at: item.lifetime_ms.map(|lifetime| account.now.unix_ms + lifetime.min(LIFETIME_MS)),
         ..Body::default()
     };

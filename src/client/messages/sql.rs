@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use rusqlite::Row;
 use serde::{Deserialize, Serialize};
 
-use super::{ChannelInvitation, Conversation, Message, MessageKind, MessageStatus, Reaction};
+use super::{ChannelInvitation, Conversation, ConversationKind, Message, MessageKind, MessageStatus, Reaction};
 use crate::{
     client::{
         files::{self, Transfer},
@@ -17,10 +17,7 @@ use crate::{
     wire::{
         pack::is_default,
         peer::Id,
-        xx::{
-            channel::is_channel_id,
-            identity::{ChannelIdentity, parse_identity},
-        },
+        xx::identity::{ChannelIdentity, parse_identity},
     },
 };
 
@@ -76,6 +73,9 @@ pub(super) struct Body {
     pub transfer: Option<u64>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_payment: bool,
+    /// A room is forgotten when it is left, and its messages stay.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub in_room: bool,
 }
 
 pub(super) struct Stored {
@@ -111,6 +111,7 @@ impl From<Stored> for Message {
             custom,
             transfer: file,
             is_payment,
+            in_room,
         } = body;
         let (id, reply_to) = (hex::encode(&id[..]), reply_to.map(|id| hex::encode(*id)));
         let kind = match (&invitation, &custom) {
@@ -120,7 +121,8 @@ impl From<Stored> for Message {
             _ if is_payment => MessageKind::Payment,
             _ => MessageKind::Text,
         };
-        let key = is_channel_id(&conversation).then(|| parse_identity(&sender, "").ok()).flatten();
+        let conversation_kind = if in_room { ConversationKind::Room } else { ConversationKind::of(&conversation) };
+        let key = (conversation_kind == ConversationKind::Channel).then(|| parse_identity(&sender, "").ok()).flatten();
         let (custom_type, data) = custom.unzip();
         Self {
             id,
@@ -146,10 +148,11 @@ impl From<Stored> for Message {
             author: key.as_ref().map(ChannelIdentity::of),
             nickname,
             pinned,
-            invitation: invitation.map(|(link, password)| ChannelInvitation { link, password }),
+            invitation: invitation.map(|(url, password)| ChannelInvitation { url, password }),
             custom_type,
             data,
             payment,
+            conversation_kind,
         }
     }
 }
@@ -414,8 +417,13 @@ pub(super) fn conversations(store: &Store, before: u64, limit: u32) -> Result<Ve
     let sql = "SELECT id, name, unread, last_sequence FROM conversations
                WHERE last_sequence > 0 AND last_sequence < ? ORDER BY last_sequence DESC LIMIT ?";
     store.all(sql, (before.min(END), limit), |row| {
+        let (id, sequence): (String, u64) = (store.unseal(NAME, row, 1)?, row.get(3)?);
+        let first = |sql, key: u64| store.first(sql, [key], |row| read(store, row).map(Message::from));
         let last = select!("WHERE conversation = ? AND NOT deleted ORDER BY sequence DESC LIMIT 1");
-        let last_message = store.first(last, [row.get::<_, u64>(0)?], |row| read(store, row))?.map(Message::from);
-        Ok(Conversation { id: store.unseal(NAME, row, 1)?, last_message, unread: row.get(2)?, sequence: row.get(3)? })
+        let last_message = first(last, row.get(0)?)?;
+        let deleted = if last_message.is_none() { first(select!("WHERE sequence = ?"), sequence)? } else { None };
+        let any = last_message.as_ref().or(deleted.as_ref());
+        let kind = any.map_or_else(|| ConversationKind::of(&id), |message| message.conversation_kind);
+        Ok(Conversation { id, last_message, unread: row.get(2)?, sequence, kind })
     })
 }

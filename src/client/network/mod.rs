@@ -64,6 +64,14 @@ record! {
 }
 
 params! {
+    /// How long to fetch for.
+    pub struct FetchParams {
+        /// The longest wait.
+        timeout_ms: u64,
+    }
+}
+
+params! {
     /// The timing of links, for as long as the client is open. What is left out stays as it is.
     pub struct ConfigureNetworkParams {
         /// The time between pings: 30,000 by default, from 100 to 600,000.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{ConfigureNetworkParams, Fetched, NetworkStatus, follower::Goal, traffic};
+use super::{ConfigureNetworkParams, FetchParams, Fetched, NetworkStatus, follower::Goal, traffic};
 use crate::{
     client::{Account, Client, account::Input, events::WaitParams},
     error::{Error, ErrorCode, Result},
@@ -63,7 +63,7 @@ pub(crate) fn configure(account: &mut Account, params: ConfigureNetworkParams) -
     changed(account)
 }
 
-async fn wait_for(client: &Client, goal: Goal, params: WaitParams) -> Result<Fetched> {
+async fn wait_for(client: &Client, goal: Goal, timeout_ms: u64) -> Result<Fetched> {
     /// Has the follower notice at once that the caller is gone, so that a cancelled fetch stops.
     struct Poke<'a>(&'a Client);
 
@@ -74,13 +74,13 @@ async fn wait_for(client: &Client, goal: Goal, params: WaitParams) -> Result<Fet
     }
 
     let _poke = Poke(client);
-    let wait = Duration::from_millis(params.timeout_ms).min(LONGEST_WAIT);
+    let wait = Duration::from_millis(timeout_ms).min(LONGEST_WAIT);
     let answer = client.run(move |account| Ok(account.follower.wait_for(goal, account.now.steady + wait))).await?;
     answer.await.unwrap_or_else(|_| Err(Error::closed()))
 }
 
 pub(crate) async fn wait_ready(client: &Client, params: WaitParams) -> Result<()> {
-    wait_for(client, Goal::Ready, params).await.map(drop)
+    wait_for(client, Goal::Ready, params.timeout_ms).await.map(drop)
 }
 
 fn scrub(account: &mut Account) -> Result<()> {
@@ -88,8 +88,8 @@ fn scrub(account: &mut Account) -> Result<()> {
     Ok(())
 }
 
-pub(crate) async fn fetch(client: &Client, params: WaitParams) -> Result<Fetched> {
-    let fetched = wait_for(client, Goal::Fetch, params).await;
+pub(crate) async fn fetch(client: &Client, params: FetchParams) -> Result<Fetched> {
+    let fetched = wait_for(client, Goal::Fetch, params.timeout_ms).await;
     // This fails if the client has been suspended or closed since, and those scrub too.
     let _ = client.run(scrub).await;
     client.links_closed().await;

@@ -12,7 +12,7 @@ pub(crate) fn get(account: &mut Account) -> Result<Profile> {
     Ok(Profile { nickname: rules::own_nickname(account)?, avatar: rules::avatar(account, &account.keys.address)? })
 }
 
-pub(crate) fn set(account: &mut Account, params: ProfileParams) -> Result<()> {
+pub(crate) fn set(account: &mut Account, params: ProfileParams) -> Result<Profile> {
     let ProfileParams { nickname, avatar } = params;
     Error::check_size("nickname", nickname.as_ref().map_or(0, String::len), NAME_BYTES)?;
     Error::check_size("avatar", avatar.as_ref().map_or(0, |avatar| avatar.len()), AVATAR_BYTES)?;
@@ -35,7 +35,7 @@ pub(crate) fn set(account: &mut Account, params: ProfileParams) -> Result<()> {
         let mut contacts = audience.iter().filter(|(_, is_room)| !is_room);
         contacts.try_for_each(|(to, _)| account.enqueue_latest(to, code::AVATAR, &avatar))?;
     }
-    Ok(())
+    get(account)
 }
 
 pub(crate) fn of_contact(account: &mut Account, params: ContactParams) -> Result<Profile> {

@@ -76,6 +76,8 @@ choice! {
         Request,
         /// A contact has accepted, or is starting a new session. Its messages wait until the app has fetched.
         Connected,
+        /// A kind that is newer than this enum. Show `text`, or a general notice.
+        Other,
     }
 }
 

@@ -94,6 +94,22 @@ params! {
 }
 
 params! {
+    /// A room to leave.
+    pub struct LeaveRoomParams {
+        /// The bot's address, or a contact string with an `ixian://` relay.
+        address: String,
+    }
+}
+
+params! {
+    /// Which rooms to list.
+    pub struct ListRoomsParams {
+        /// Only those in this state. Without it, all. A room that is `left` is in no list.
+        state: Option<RoomState> = None,
+    }
+}
+
+params! {
     /// Which page of members.
     pub struct ListMembersParams {
         /// The bot's address.

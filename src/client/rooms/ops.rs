@@ -1,6 +1,8 @@
 //! `rooms.*`.
 
-use super::{ListMembersParams, Room, RoomMembers, RoomParams, RoomState, Rooms, rules, sql};
+use super::{
+    LeaveRoomParams, ListMembersParams, ListRoomsParams, Room, RoomMembers, RoomParams, RoomState, Rooms, rules, sql,
+};
 use crate::{
     client::{
         Account,
@@ -51,7 +53,7 @@ pub(crate) fn join(account: &mut Account, params: RoomParams) -> Result<Room> {
     rules::view(account, &address)
 }
 
-pub(crate) fn leave(account: &mut Account, params: RoomParams) -> Result<()> {
+pub(crate) fn leave(account: &mut Account, params: LeaveRoomParams) -> Result<()> {
     match known(account, &params.address)? {
         (address, Membership::Joined) => {
             account.change_peer(&address, |peer, cx| peer.leave_room(cx))?;
@@ -66,9 +68,12 @@ pub(crate) fn get(account: &mut Account, params: RoomParams) -> Result<Room> {
     rules::view(account, &address)
 }
 
-pub(crate) fn list(account: &mut Account) -> Result<Rooms> {
+pub(crate) fn list(account: &mut Account, params: ListRoomsParams) -> Result<Rooms> {
     let addresses = account.view_peers(|peer| peer.is_room().then_some(peer.address))?;
-    Ok(Rooms { rooms: addresses.iter().flatten().map(|address| rules::view(account, address)).collect::<Result<_>>()? })
+    let mut rooms: Vec<_> =
+        addresses.iter().flatten().map(|address| rules::view(account, address)).collect::<Result<_>>()?;
+    rooms.retain(|room| params.state.is_none_or(|state| room.state == state));
+    Ok(Rooms { rooms })
 }
 
 pub(crate) fn members(account: &mut Account, params: ListMembersParams) -> Result<RoomMembers> {

@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Account,
     account::{Input, Now, SKIPS_SYNC},
-    contacts::{self, AddContactParams, ContactParams, ContactState},
+    contacts::{self, AddContactParams, ContactState},
     events::Event,
     identity::{self, CreateParams, OpenParams},
     messages::{self, ListMessagesParams, Message, SendParams},
@@ -406,14 +406,14 @@ impl World {
         self.call(who, |account| contacts::ops::add(account, AddContactParams { contact, facts: None }))
     }
 
-    pub fn on_contact<T: Send + 'static>(
+    pub fn on_contact<P: serde::de::DeserializeOwned + Send + 'static, T: Send + 'static>(
         &mut self,
         who: Who,
         whom: Who,
-        operation: fn(&mut Account, ContactParams) -> Result<T>,
+        operation: fn(&mut Account, P) -> Result<T>,
     ) -> Result<T> {
-        let address = self.address(whom);
-        self.call(who, move |account| operation(account, ContactParams { address }))
+        let params = serde_json::from_value(serde_json::json!({"address": self.address(whom)})).unwrap();
+        self.call(who, move |account| operation(account, params))
     }
 
     pub fn state(&mut self, who: Who, whom: Who) -> Option<ContactState> {

@@ -88,11 +88,13 @@ pub(crate) fn extend(params: ExtendNameParams) -> Result<NameInstruction> {
 }
 
 fn data_record(given: &NameRecordUpdate) -> Result<DataRecord> {
-    if given.record_key.len() != 64 || given.ttl < 0 {
-        return Err(Error::invalid("a record needs the recordKey of `names.id`, and a ttl that is not below zero"));
+    if given.record_key.len() != 64 || given.ttl_seconds < 0 {
+        return Err(Error::invalid(
+            "a record needs the recordKey of `names.id`, and a ttlSeconds that is not below zero",
+        ));
     }
     let [value, checksum] = [&given.data, &given.replaces].map(|bytes| bytes.as_deref().unwrap_or_default().to_vec());
-    Ok(DataRecord { key: given.record_key.to_vec(), ttl: given.ttl, value, checksum })
+    Ok(DataRecord { key: given.record_key.to_vec(), ttl: given.ttl_seconds, value, checksum })
 }
 
 fn subnames(terms: SubnameTerms) -> Result<Change> {

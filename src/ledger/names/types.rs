@@ -120,7 +120,7 @@ params! {
         /// From `names.encryptValue`. Without it the record is deleted.
         data: Option<Bytes> = None,
         /// For how many seconds it may be cached.
-        ttl: i32 = 0,
+        ttl_seconds: i32 = 0,
         /// The `checksum` of the record to replace or delete.
         replaces: Option<Bytes> = None,
     }

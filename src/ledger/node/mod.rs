@@ -47,6 +47,7 @@ fn nonsense(what: &str) -> Error {
     Error::network(format!("the node's answer is {what}; check that the URL is that of an Ixian node's API"))
 }
 
+#[doc(hidden)]
 impl From<NodeError> for Error {
     fn from(NodeError { code, message }: NodeError) -> Self {
         let is_missing = message.contains("not found") || message.contains("does not exist");

@@ -49,6 +49,7 @@ params! {
 fields! {
     [Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize]
     /// A node's refusal.
+    #[non_exhaustive]
     pub struct NodeError {
         /// Ixian's code.
         code: i32,

@@ -13,8 +13,7 @@ use crate::wire::{
 const TEXT: u16 = 1;
 const ADMIN_TEXT: u16 = 2;
 const REACTION: u16 = 3;
-/// It has no handler of its own, so it is treated like a custom type.
-pub(crate) const SILENT: u16 = 4;
+// 4, the silent message, has no handler of its own, and so is treated like a custom type.
 const INVITATION: u16 = 5;
 const DELETE: u16 = 101;
 const PIN: u16 = 102;

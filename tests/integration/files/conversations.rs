@@ -73,7 +73,7 @@ fn a_file_is_a_message_and_waits_for_a_recipient_who_is_away_and_the_relay_learn
             ["old oak", "secret plan", "tiny oak", "text/plain"].iter().all(|secret| !holds(folder, secret.as_bytes()))
         );
     }
-    scene.ben.on_file("files.close", &id);
+    scene.ben.on_file("files.remove", &id);
     assert_eq!(
         (scene.ben.ok("files.list", json!({})), scene.ben.history("transfer")[0]["state"].take()),
         (json!({"transfers": []}), json!("completed"))
@@ -138,7 +138,8 @@ fn one_upload_goes_to_a_contact_a_group_and_a_channel() {
     assert!(cy.fetch_file(&in_group, &scene.path("group")) == bytes);
     ben.file_event("file.offered", &id);
     let in_channel = ben.ok("files.post", json!({"id": id, "conversation": channel["id"]}))["id"].take();
-    assert_eq!(cy.file_event("file.offered", &in_channel)["conversation"], channel["id"]);
+    let offered = cy.file_event("file.offered", &in_channel);
+    assert_eq!((&offered["conversation"], &offered["conversationKind"]), (&channel["id"], &json!("channel")));
     assert!(cy.fetch_file(&in_channel, &scene.path("channel")) == bytes);
     // Ben's own post needs the blob, so Ann is not told.
     ben.on_file("files.decline", &id);
@@ -196,7 +197,7 @@ fn declining_cancelling_and_deleting_leave_nothing_behind() {
 
     let (id, _) = scene.send("source", 8 * MIB, json!({"bytesPerSecond": SLOW}));
     ann.wait_for_bytes(&id, 1);
-    assert_error(&error(ann.handle, "files.close", json!({"id": id})), "not_allowed", "is running");
+    assert_error(&error(ann.handle, "files.remove", json!({"id": id})), "not_allowed", "is running");
     ann.on_file("files.cancel", &id);
     ann.wait_status(&id, "failed");
     scene.wait_for_no_blobs();
@@ -210,7 +211,7 @@ fn declining_cancelling_and_deleting_leave_nothing_behind() {
         (json!(0), vec!["source".into()])
     );
     ben.ok("files.accept", accept);
-    ann.on_file("files.close", &id);
+    ann.on_file("files.remove", &id);
     ann.ok("messages.delete", json!({"conversation": ben.address, "id": id}));
     assert_eq!(ben.event("message.updated")["message"]["transfer"], Value::Null);
     assert_eq!(

@@ -79,7 +79,12 @@ fn a_names_whole_life_is_built_with_the_references_bytes() {
 
     for (before, expected) in states.iter().zip(&instructions[2..7]) {
         let json = &expected["json"];
-        let update = |record: &Value| json!({"recordKey": record["name"], "data": record["data"], "ttl": record["ttl"], "replaces": record["checksum"]});
+        let update = |record: &Value| {
+            json!({
+                "recordKey": record["name"], "data": record["data"], "ttlSeconds": record["ttl"],
+                "replaces": record["checksum"],
+            })
+        };
         let (change, price) = match json["instruction"].as_u64().unwrap() {
             2 => (json!({"records": list(&json["records"]).iter().map(update).collect::<Value>()}), "0.00000000"),
             4 => (json!({"capacity": json["newCapacity"], "blockHeight": 663_278}), "725000.00000000"),

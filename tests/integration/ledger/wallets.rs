@@ -158,7 +158,7 @@ fn child_keys_are_the_references() {
     for (place, case) in cases("crypto", "child_keys").iter().enumerate() {
         let (parent, index) = (identity(&case["parent"]), &case["index"]);
         let child = match place {
-            0 => ok(wallet(parent), "wallet.childKey", json!({"index": index})),
+            0 => ok(wallet(parent), "wallet.deriveChildKey", json!({"index": index})),
             _ => ok(0, "crypto.deriveChildKey", json!({"privateKey": private_key(parent), "index": index})),
         };
         assert!(child["privateKey"] == from_hex(&case["child_private"]), "{index}");

@@ -42,7 +42,7 @@ pub(crate) async fn derive_child_key(params: ChildKeyParams) -> Result<KeyPair> 
     runtime::cancellable(move |cancel| rsa_pair(&child::derive(&params.private_key, params.index, cancel)?)).await
 }
 
-pub(crate) async fn wallet_child_key(wallet: &Wallet, params: ChildWalletParams) -> Result<KeyPair> {
+pub(crate) async fn derive_wallet_child_key(wallet: &Wallet, params: ChildWalletParams) -> Result<KeyPair> {
     derive_child_key(ChildKeyParams { private_key: wallet.0.encoded_key()?.clone(), index: params.index }).await
 }
 

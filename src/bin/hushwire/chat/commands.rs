@@ -44,7 +44,8 @@ impl Chat {
             ("/help", _) => self.screen.line(HELP),
             ("/me", _) => self.show_contact().await,
             ("/nick", _) => {
-                Ok(self.client.profile_set(ProfileParams { nickname: Some(rest.into()), ..Default::default() }).await?)
+                self.client.profile_set(ProfileParams { nickname: Some(rest.into()), ..Default::default() }).await?;
+                Ok(())
             }
             ("/add", _) => {
                 let contact =
@@ -97,7 +98,8 @@ impl Chat {
     /// Each conversation's id, and a word about it.
     async fn known(&self) -> Outcome<Vec<(String, String)>> {
         let contacts = self.client.contacts_list(Default::default()).await?.contacts.into_iter();
-        let (groups, channels) = (self.client.groups_list().await?.groups, self.client.channels_list().await?.channels);
+        let groups = self.client.groups_list(Default::default()).await?.groups;
+        let channels = self.client.channels_list(Default::default()).await?.channels;
         Ok(contacts
             .map(|contact| (contact.address, format!("contact ({:?}) {}", contact.state, contact.nickname)))
             .chain(groups.into_iter().map(|group| (group.id, format!("group ({:?}) {}", group.state, group.name))))
@@ -122,7 +124,7 @@ impl Chat {
     }
 
     async fn join(&mut self, rest: &str) -> Outcome {
-        let groups = self.client.groups_list().await?.groups.into_iter().map(|group| group.id);
+        let groups = self.client.groups_list(Default::default()).await?.groups.into_iter().map(|group| group.id);
         if let Ok(id) = pick(groups, rest, "group") {
             let group = self.client.groups_join(GroupParams { id }).await?;
             return self.turn_to(group.id);

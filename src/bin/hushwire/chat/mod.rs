@@ -6,8 +6,8 @@ mod screen;
 use std::io::BufRead;
 
 use hushwire::{
-    Client, ContactParams, ContactState, Event, ListContactsParams, Message, MessageStatus, Transfer, TransferState,
-    WaitParams,
+    Client, ContactParams, ContactState, Event, FetchParams, ListContactsParams, Message, MessageStatus, Transfer,
+    TransferState,
 };
 use tokio::sync::mpsc;
 
@@ -54,11 +54,15 @@ pub async fn run(arguments: account::Arguments) -> Outcome {
         };
         outcome.or_else(|failure| chat.screen.note(failure))?;
     }
-    if chat.client.network_fetch(WaitParams { timeout_ms: PARTING_MS }).await.is_err() {
+    if chat.client.network_fetch(FetchParams { timeout_ms: PARTING_MS }).await.is_err() {
         chat.screen.note("what has not left yet is sent the next time")?;
     }
     chat.client.shutdown().await;
     Ok(())
+}
+
+fn asks(address: &str) -> String {
+    format!("{address} asks to be a contact; /accept takes it")
 }
 
 impl Chat {
@@ -68,7 +72,7 @@ impl Chat {
         for contact in
             self.client.contacts_list(ListContactsParams { state: Some(ContactState::Incoming) }).await?.contacts
         {
-            self.show(Event::ContactRequested { address: contact.address }).await?;
+            self.screen.note(asks(&contact.address))?;
         }
         self.conversation = self
             .client
@@ -111,7 +115,7 @@ impl Chat {
 
     async fn show(&mut self, event: Event) -> Outcome {
         let note = match event {
-            Event::MessageReceived { message } => {
+            Event::MessageReceived { message, .. } => {
                 let text = match &message.payment {
                     Some(payment) => format!(
                         "({:?}: {} IXI) {}",
@@ -126,12 +130,12 @@ impl Chat {
                 self.screen.line(&line)?;
                 return if self.conversation.is_none() { self.turn_to(message.conversation) } else { Ok(()) };
             }
-            Event::ContactConnected { address } => {
+            Event::ContactConnected { address, .. } => {
                 self.screen.note(format_args!("connected to {address}"))?;
                 return if self.conversation.is_none() { self.turn_to(address) } else { Ok(()) };
             }
-            Event::FileProgress { transfer } => return self.screen.progress(&transfer),
-            Event::FileOffered { transfer } => {
+            Event::FileProgress { transfer, .. } => return self.screen.progress(&transfer),
+            Event::FileOffered { transfer, .. } => {
                 self.offers.push(transfer.clone());
                 format!(
                     "{} offers {} ({} bytes); /get saves it there",
@@ -140,23 +144,25 @@ impl Chat {
                     transfer.size
                 )
             }
-            Event::FileCompleted { transfer } => {
+            Event::FileCompleted { transfer, .. } => {
                 self.screen.progress(&transfer)?;
                 match transfer.path.filter(|_| !transfer.outgoing) {
                     Some(path) => format!("saved {path}"),
                     None => format!("sent {}", transfer.name),
                 }
             }
-            Event::FileFailed { transfer } => format!(
+            Event::FileFailed { transfer, .. } => format!(
                 "{} has failed: {}",
                 transfer.name,
                 transfer.error.map(|error| error.detail).unwrap_or_default()
             ),
-            Event::FileUpdated { transfer } if transfer.state == TransferState::Declined => {
+            Event::FileUpdated { transfer, .. } if transfer.state == TransferState::Declined => {
                 format!("{} was declined", transfer.name)
             }
-            Event::ContactRequested { address } => format!("{address} asks to be a contact; /accept takes it"),
-            Event::GroupInvited { group } => format!("invited to the group {}; /join {}", group.name, short(&group.id)),
+            Event::ContactRequested { address, .. } => asks(&address),
+            Event::GroupInvited { group, .. } => {
+                format!("invited to the group {}; /join {}", group.name, short(&group.id))
+            }
             Event::MessageStatus { conversation, status: MessageStatus::Failed, .. } => {
                 format!("a message to {} has failed", short(&conversation))
             }

@@ -182,7 +182,7 @@ fn an_invitation_can_be_repeated_declined_and_made_again() {
 
     world.json(BEN, ops::decline, json!({"id": id})).unwrap();
     world.assert_roster(&id, &[ANN, CY]);
-    assert_eq!((world.history(BEN), world.call(BEN, ops::list).unwrap().groups), (vec![], vec![]));
+    assert_eq!((world.history(BEN), world.json(BEN, ops::list, json!({})).unwrap()), (vec![], json!({"groups": []})));
     assert!(topics::find(&world.account(BEN).store, &id).unwrap().is_none());
     world.json(ANN, ops::resend, world.member(&id, BEN)).unwrap();
     world.join(BEN, &id);
@@ -259,4 +259,40 @@ fn every_member_renews_its_keys_at_intervals_and_the_app_hears_nothing_of_it() {
     world.advance(5 * DAY);
     assert_eq!((world.group(ANN, &id).epoch, world.count(BEN, "group.updated")), (epoch + 3, 0));
     world.assert_roster(&id, &[ANN, BEN, CY]);
+}
+
+#[test]
+fn the_list_has_every_state_unless_it_is_asked_for_one() {
+    let mut world = star(2);
+    let [left, joined, invited] = [(); 3].map(|()| {
+        let id = world.create_group(ANN, &[BEN]);
+        world.settle();
+        id
+    });
+    [&left, &joined].into_iter().for_each(|id| world.join(BEN, id));
+    world.json(BEN, ops::leave, json!({"id": left})).unwrap();
+    for (params, expected) in [
+        (json!({}), json!([left, joined, invited])),
+        (json!({"state": "left"}), json!([left])),
+        (json!({"state": "joined"}), json!([joined])),
+        (json!({"state": "invited"}), json!([invited])),
+        (json!({"state": "removed"}), json!([])),
+    ] {
+        let listed = world.json(BEN, ops::list, params).unwrap();
+        let ids = listed["groups"].as_array().unwrap().iter().map(|group| group["id"].clone());
+        assert_eq!(Value::from_iter(ids), expected);
+    }
+}
+
+#[test]
+fn messages_and_conversations_say_whether_they_are_a_groups() {
+    let (mut world, id) = group(2, &[BEN]);
+    world.say(ANN, BEN, "alone");
+    world.tell(ANN, &id, "together");
+    let kinds = [messages::ConversationKind::Contact, messages::ConversationKind::Group];
+    for who in [ANN, BEN] {
+        assert_eq!(Vec::from_iter(world.history(who).iter().map(|message| message.conversation_kind)), kinds);
+        let listed = world.call(who, |account| messages::ops::list_conversations(account, Default::default())).unwrap();
+        assert_eq!(Vec::from_iter(listed.conversations.iter().rev().map(|conversation| conversation.kind)), kinds);
+    }
 }
