@@ -5,13 +5,9 @@
 #![allow(clippy::needless_update)]
 
 use hushwire::{
-    AcceptFileParams, Client, ContactParams, CreateParams, Error, ErrorCode, Event, GroupParams, MessageKind,
-    OpenParams, SendFileParams, SendParams, WaitParams,
+    AcceptFileParams, Client, ContactParams, ConversationKind, CreateParams, Error, Event, GroupParams, MessageKind,
+    SendFileParams, SendParams, WaitParams,
 };
-
-async fn in_group(bot: &Client, conversation: &str) -> Result<bool, Error> {
-    Ok(bot.groups_list(Default::default()).await?.groups.iter().any(|group| group.id == conversation))
-}
 
 async fn handle(bot: &Client, event: Event, files: &str) -> Result<(), Error> {
     match event {
@@ -22,13 +18,13 @@ async fn handle(bot: &Client, event: Event, files: &str) -> Result<(), Error> {
             bot.groups_join(GroupParams { id: group.id, ..Default::default() }).await?;
         }
         Event::MessageReceived { message, .. }
-            if message.kind == MessageKind::Text && in_group(bot, &message.conversation).await? =>
+            if message.kind == MessageKind::Text && message.conversation_kind == ConversationKind::Group =>
         {
             let (conversation, text) = (message.conversation, format!("You said: {}", message.text));
             bot.messages_send(SendParams { conversation, text, reply_to: Some(message.id), ..Default::default() })
                 .await?;
         }
-        Event::FileOffered { transfer, .. } if in_group(bot, &transfer.conversation).await? => {
+        Event::FileOffered { transfer, .. } if transfer.conversation_kind == ConversationKind::Group => {
             // The name and the id are the sender's choice, so neither goes into the path.
             let path = Some(format!("{files}/{}", transfer.sequence));
             bot.files_accept(AcceptFileParams { id: transfer.id, path, ..Default::default() }).await?;
@@ -52,14 +48,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (data_dir, files, password) = (format!("{folder}/account"), format!("{folder}/files"), Some(password));
     std::fs::create_dir_all(&files)?;
 
-    let open = OpenParams { data_dir: data_dir.clone(), password: password.clone(), ..Default::default() };
-    let bot = match hushwire::client_open(open).await {
-        Err(error) if error.code == ErrorCode::NotFound => {
-            let relays = vec![relay.clone()];
-            hushwire::client_create(CreateParams { data_dir, relays, password, ..Default::default() }).await?
-        }
-        opened => opened?,
-    };
+    let relays = vec![relay.clone()];
+    let account = CreateParams { data_dir, relays, password, open_if_exists: true, ..Default::default() };
+    let bot = hushwire::client_create(account).await?;
     bot.network_start().await?;
     bot.network_wait_ready(WaitParams { timeout_ms: 30_000, ..Default::default() }).await?;
     println!("{}", bot.identity_get().await?.contact);

@@ -17,16 +17,16 @@ static bool is(const json_t *value, const char *text) {
     return json_is_string(value) && strcmp(json_string_value(value), text) == 0;
 }
 
-/* Calls a method with parameters as for json_pack. The caller owns the result. An error gives NULL, and is printed
- * unless its code is the `expected` one. */
-static json_t *call(uint64_t handle, const char *method, const char *expected, const char *format, ...) {
+/* Calls a method with parameters as for json_pack. The caller owns the result. An error is printed, and gives
+ * NULL. */
+static json_t *call(uint64_t handle, const char *method, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
     json_t *params = json_vpack_ex(NULL, 0, format, arguments);
     va_end(arguments);
     char *request = json_dumps(params, 0), *text = hushwire_call(handle, method, request);
     json_t *reply = json_loads(text, JSON_ALLOW_NUL, NULL), *result = json_incref(get(reply, "result"));
-    if (!result && !is(get(get(reply, "error"), "code"), expected)) fprintf(stderr, "%s: %s\n", method, text);
+    if (!result) fprintf(stderr, "%s: %s\n", method, text);
     json_decref(reply);
     hushwire_string_free(text);
     free(request);
@@ -35,33 +35,25 @@ static json_t *call(uint64_t handle, const char *method, const char *expected, c
 }
 
 /* The same, where only success matters. */
-#define RUN(handle, method, ...) succeeded(call(handle, method, "", __VA_ARGS__))
+#define RUN(handle, method, ...) succeeded(call(handle, method, __VA_ARGS__))
 static bool succeeded(json_t *result) {
     const bool success = result != NULL;
     json_decref(result);
     return success;
 }
 
-static bool in_group(uint64_t bot, json_t *conversation) {
-    json_t *result = call(bot, "groups.list", "", "{}"), *group;
-    size_t index;
-    bool found = false;
-    json_array_foreach(get(result, "groups"), index, group) found |= json_equal(get(group, "id"), conversation);
-    json_decref(result);
-    return found;
-}
-
 static void handle(uint64_t bot, const json_t *event, const char *files) {
     json_t *type = get(event, "type"), *message = get(event, "message"), *transfer = get(event, "transfer");
     json_t *conversation = get(message ? message : transfer, "conversation"), *text = get(message, "text");
+    const bool in_group = is(get(message ? message : transfer, "conversationKind"), "group");
     if (is(type, "contact.requested")) {
         RUN(bot, "contacts.accept", "{s:O}", "address", get(event, "address"));
     } else if (is(type, "group.invited")) {
         RUN(bot, "groups.join", "{s:O}", "id", get(get(event, "group"), "id"));
-    } else if (is(type, "message.received") && is(get(message, "kind"), "text") && in_group(bot, conversation)) {
+    } else if (is(type, "message.received") && is(get(message, "kind"), "text") && in_group) {
         RUN(bot, "messages.send", "{s:O, s:O, s:s+%}", "conversation", conversation, "replyTo", get(message, "id"),
             "text", "You said: ", json_string_value(text), json_string_length(text));
-    } else if (is(type, "file.offered") && in_group(bot, conversation)) {
+    } else if (is(type, "file.offered") && in_group) {
         /* The name and the id are the sender's choice, so neither goes into the path. */
         json_t *path = json_sprintf("%s/%" JSON_INTEGER_FORMAT, files, json_integer_value(get(transfer, "sequence")));
         RUN(bot, "files.accept", "{s:O, s:o}", "id", get(transfer, "id"), "path", path);
@@ -81,23 +73,22 @@ int main(int count, char **arguments) {
     snprintf(account, sizeof account, "%s/account", arguments[1]);
     snprintf(files, sizeof files, "%s/files", arguments[1]);
 
-    json_t *opened = call(0, "client.create", "already_exists", "{s:s, s:s, s:[s]}", "dataDir", account, "password",
-                          password, "relays", arguments[2]);
-    if (!opened) opened = call(0, "client.open", "", "{s:s, s:s}", "dataDir", account, "password", password);
+    json_t *opened = call(0, "client.create", "{s:s, s:s, s:[s], s:b}", "dataDir", account, "password", password,
+                          "relays", arguments[2], "openIfExists", true);
     if (!opened) return 1;
     const uint64_t bot = (uint64_t)json_integer_value(get(opened, "handle"));
     json_decref(opened);
     mkdir(files, 0700); /* If it fails, files.accept says so. */
 
     if (!RUN(bot, "network.start", "{}") || !RUN(bot, "network.waitReady", "{s:i}", "timeoutMs", 30000)) return 1;
-    json_t *identity = call(bot, "identity.get", "", "{}");
+    json_t *identity = call(bot, "identity.get", "{}");
     if (!identity) return 1;
     puts(json_string_value(get(identity, "contact")));
     fflush(stdout);
     json_decref(identity);
 
     /* When the time runs out, the event is JSON's null, which matches no type. */
-    for (json_t *event; (event = call(bot, "events.next", "", "{s:i}", "timeoutMs", 60000)); json_decref(event)) {
+    for (json_t *event; (event = call(bot, "events.next", "{s:i}", "timeoutMs", 60000)); json_decref(event)) {
         handle(bot, event, files);
     }
     return 1;

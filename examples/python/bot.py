@@ -11,10 +11,6 @@ import hushwire as hw
 from hushwire.blocking import Client
 
 
-def in_group(bot: Client, conversation: str) -> bool:
-    return any(group.id == conversation for group in bot.groups.list().groups)
-
-
 def handle(bot: Client, event: hw.Event, files: Path) -> None:
     match event:
         case hw.ContactRequestedEvent(address):
@@ -22,9 +18,9 @@ def handle(bot: Client, event: hw.Event, files: Path) -> None:
         case hw.GroupInvitedEvent(group):
             bot.groups.join(group.id)
         case hw.MessageReceivedEvent(message):
-            if message.kind == hw.MessageKind.TEXT and in_group(bot, message.conversation):
+            if message.kind == hw.MessageKind.TEXT and message.conversation_kind == hw.ConversationKind.GROUP:
                 bot.messages.send(message.conversation, f"You said: {message.text}", reply_to=message.id)
-        case hw.FileOfferedEvent(transfer) if in_group(bot, transfer.conversation):
+        case hw.FileOfferedEvent(transfer) if transfer.conversation_kind == hw.ConversationKind.GROUP:
             # The name and the id are the sender's choice, so neither goes into the path.
             bot.files.accept(transfer.id, path=files / str(transfer.sequence))
         case hw.FileCompletedEvent(transfer) if not transfer.outgoing:
@@ -34,11 +30,7 @@ def handle(bot: Client, event: hw.Event, files: Path) -> None:
 def main(folder: Path, relay: str, password: str) -> None:
     account, files = folder / "account", folder / "files"
     files.mkdir(parents=True, exist_ok=True)
-    try:
-        bot = Client.open(account, password=password)
-    except hw.NotFoundError:
-        bot = Client.create(account, [relay], password=password)
-    with bot:
+    with Client.create(account, [relay], password=password, open_if_exists=True) as bot:
         bot.network.start()
         bot.network.wait_ready(30_000)
         print(bot.identity.get().contact, flush=True)

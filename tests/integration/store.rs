@@ -97,6 +97,26 @@ fn creating_never_touches_an_account_and_a_failure_leaves_none() {
 }
 
 #[test]
+fn open_if_exists_takes_the_account_that_is_there_but_not_for_another_identity_or_key() {
+    let (ann, _ben) = account_with_a_message();
+    let again = with(new_account(ann.dir.path(), 4, "hushwire://127.0.0.1:2"), json!({"openIfExists": true}));
+    assert_error(&error(0, "client.create", again.clone()), "busy", "already open");
+    ann.close();
+    for (change, code, cause) in [
+        (json!({"privateKey": private_key(6)}), "already_exists", "already holds an account"),
+        (json!({"key": base64([9; 32])}), "wrong_password", ""),
+    ] {
+        assert_error(&error(0, "client.create", with(again.clone(), change)), code, cause);
+    }
+    for identity in [json!({}), json!({"privateKey": null})] {
+        let handle = ok(0, "client.create", with(again.clone(), identity))["handle"].as_u64().unwrap();
+        assert_eq!(ok(handle, "identity.get", json!({}))["contact"], ann.contact);
+        assert_eq!(ok(handle, "messages.list", json!({}))["messages"][0]["text"], "kept");
+        ok(handle, "handle.close", json!({}));
+    }
+}
+
+#[test]
 fn a_folder_can_be_moved_to_any_name() {
     let (ann, _ben) = account_with_a_message();
     ann.close();

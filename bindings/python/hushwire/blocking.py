@@ -107,6 +107,7 @@ class Client(_handles.BlockingClient):
         key: bytes | None = None,
         private_key: bytes | None = None,
         wallet: _types.WalletFile | None = None,
+        open_if_exists: bool = False,
     ) -> Client:
         """Creates an account and opens it, with the network stopped. It needs no connection.
 
@@ -117,6 +118,7 @@ class Client(_handles.BlockingClient):
             key: 32 random bytes from the platform's key store. They open the store faster than a password.
             private_key: The identity, as `crypto.generateKeys` gives it. Without it a new RSA-4096 key is made, which takes seconds.
             wallet: The identity from an Ixian wallet, instead. The account keeps its key and its addresses, and not its file.
+            open_if_exists: Whether an account that is in the folder already is opened instead. It keeps its own relays. If an identity is given and the account has another, the error is still `already_exists`.
         """
         _params = _core.CreateParams(
             data_dir=_values.path("data_dir", data_dir),
@@ -125,6 +127,7 @@ class Client(_handles.BlockingClient):
             key=None if key is None else _values.binary("key", key),
             private_key=None if private_key is None else _values.binary("private_key", private_key),
             wallet=None if wallet is None else _values.instance("wallet", wallet, _types.WalletFile)._lower(),
+            open_if_exists=_values.instance("open_if_exists", open_if_exists, bool),
         )
         _result = _calls.wait(lambda stop: _core.client_create(_params, stop))
         return Client(_result)

@@ -26,6 +26,9 @@ params! {
         private_key: Option<Bytes> = None,
         /// The identity from an Ixian wallet, instead. The account keeps its key and its addresses, and not its file.
         wallet: Option<WalletFile> = None,
+        /// Whether an account that is in the folder already is opened instead. It keeps its own relays. If an identity
+        /// is given and the account has another, the error is still `already_exists`.
+        open_if_exists: bool = false,
     }
 }
 

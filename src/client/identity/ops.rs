@@ -39,7 +39,19 @@ pub(in crate::client) fn create_account(params: CreateParams, cancel: &Cancellat
         }
         (private_key, None) => (private_key, None),
     };
-    let vacancy = Vacancy::claim(Path::new(&params.data_dir))?;
+    let folder = Path::new(&params.data_dir);
+    let vacancy = match Vacancy::claim(folder) {
+        Err(taken) if taken.code == ErrorCode::AlreadyExists && params.open_if_exists => {
+            let account = load(Store::open(folder, &secret)?)?;
+            let given = private_key.map(|key| new_keys(Some(key), relays, cancel)).transpose()?;
+            return if given.is_some_and(|given| given.address != account.keys.address) {
+                Err(taken)
+            } else {
+                Ok(account)
+            };
+        }
+        claimed => claimed?,
+    };
     let mut keys = new_keys(private_key, relays, cancel)?;
     keys.chain = chain;
     Account::new(vacancy.create(&secret, SETTING, &keys)?, keys)

@@ -4,10 +4,6 @@
 import Foundation
 import Hushwire
 
-func inGroup(_ bot: Client, _ conversation: String) async throws -> Bool {
-    try await bot.groups.list().groups.contains { $0.id == conversation }
-}
-
 func handle(_ bot: Client, _ event: Event, files: String) async throws {
     switch event {
     case .contactRequested(let request):
@@ -16,11 +12,10 @@ func handle(_ bot: Client, _ event: Event, files: String) async throws {
         try await bot.groups.join(id: invited.group.id)
     case .messageReceived(let received) where received.message.kind == .text:
         let message = received.message
-        guard try await inGroup(bot, message.conversation) else { return }
+        guard message.conversationKind == .group else { return }
         try await bot.messages.send(
             conversation: message.conversation, text: "You said: \(message.text)", replyTo: message.id)
-    case .fileOffered(let offered):
-        guard try await inGroup(bot, offered.transfer.conversation) else { return }
+    case .fileOffered(let offered) where offered.transfer.conversationKind == .group:
         // The name and the id are the sender's choice, so neither goes into the path.
         try await bot.files.accept(id: offered.transfer.id, path: "\(files)/\(offered.transfer.sequence)")
     case .fileCompleted(let completed) where !completed.transfer.outgoing:
@@ -42,12 +37,8 @@ guard CommandLine.arguments.count == 3, let password = ProcessInfo.processInfo.e
 let (folder, relay) = (CommandLine.arguments[1], CommandLine.arguments[2])
 do {
     try FileManager.default.createDirectory(atPath: "\(folder)/files", withIntermediateDirectories: true)
-    let bot: Client
-    do {
-        bot = try await Client.open(dataDir: "\(folder)/account", password: password)
-    } catch HushwireError.notFound {
-        bot = try await Client.create(dataDir: "\(folder)/account", relays: [relay], password: password)
-    }
+    let bot = try await Client.create(
+        dataDir: "\(folder)/account", relays: [relay], password: password, openIfExists: true)
     try await bot.network.start()
     try await bot.network.waitReady(timeoutMs: 30_000)
     // `print` would keep it in a buffer when the output is a pipe.

@@ -2,12 +2,11 @@
 // BOT_PASSWORD. It prints its contact string, and serves until it is stopped.
 
 import hushwire.Client
+import hushwire.ConversationKind.GROUP
 import hushwire.Event
 import hushwire.HushwireException
-import hushwire.MessageKind
+import hushwire.MessageKind.TEXT
 import java.io.File
-
-private suspend fun Client.inGroup(conversation: String) = groups.list().groups.any { it.id == conversation }
 
 private suspend fun Client.answer(
     event: Event,
@@ -22,11 +21,11 @@ private suspend fun Client.answer(
             groups.join(event.group.id)
         }
 
-        is Event.MessageReceived if event.message.kind == MessageKind.TEXT && inGroup(event.message.conversation) -> {
+        is Event.MessageReceived if event.message.kind == TEXT && event.message.conversationKind == GROUP -> {
             with(event.message) { messages.send(conversation, "You said: $text", replyTo = id) }
         }
 
-        is Event.FileOffered if inGroup(event.transfer.conversation) -> {
+        is Event.FileOffered if event.transfer.conversationKind == GROUP -> {
             // The name and the id are the sender's choice, so neither goes into the path.
             files.accept(event.transfer.id, path = "$folder/${event.transfer.sequence}")
         }
@@ -44,13 +43,7 @@ suspend fun main(arguments: Array<String>) {
     require(arguments.size == 2 && password != null) { "Usage: BOT_PASSWORD=... bot DATA_DIR RELAY_URL" }
     val (folder, relay) = arguments
     val files = File(folder, "files").apply { mkdirs() }
-    val client =
-        try {
-            Client.open("$folder/account", password = password)
-        } catch (_: HushwireException.NotFound) {
-            Client.create("$folder/account", listOf(relay), password = password)
-        }
-    client.use { bot ->
+    Client.create("$folder/account", listOf(relay), password = password, openIfExists = true).use { bot ->
         bot.network.start()
         bot.network.waitReady(30_000)
         println(bot.identity.get().contact)
