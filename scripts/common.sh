@@ -70,10 +70,15 @@ bindgen() {
     cargo run --locked --quiet --bin uniffi-bindgen -- "$@"
 }
 
-# build_library CRATE_TYPE [CARGO_ARGUMENT…]: builds the library in the profile HUSHWIRE_PROFILE, by default `release`.
+# use_profile PROFILE: chooses the cargo profile, unless HUSHWIRE_PROFILE does.
+use_profile() {
+    PROFILE=${HUSHWIRE_PROFILE:-$1}
+    PROFILE_FOLDER=${PROFILE/#dev/debug}
+}
+use_profile release
+
+# build_library CRATE_TYPE [CARGO_ARGUMENT…]: builds the library in that profile.
 # It lands in $TARGET/[target triple/]$PROFILE_FOLDER. Cargo optimises at link time only when no rlib is built beside it.
-PROFILE=${HUSHWIRE_PROFILE:-release}
-PROFILE_FOLDER=${PROFILE/#dev/debug}
 build_library() {
     cargo rustc --locked --package hushwire --lib --profile "$PROFILE" --crate-type "$@"
 }

@@ -2,6 +2,7 @@
 # and the SQLite inside stays apart from the app's own.
 
 need_commands rustup xcodebuild lipo install_name_tool dsymutil strip
+use_profile phone
 
 # These must agree with Package.swift.
 export IPHONEOS_DEPLOYMENT_TARGET=15.0 MACOSX_DEPLOYMENT_TARGET=12.0
