@@ -1,6 +1,11 @@
 //! The one error type. It has the same three parts in Rust, in JSON and in every binding.
 
-use std::fmt::{self, Display};
+use std::{
+    fmt::{self, Display},
+    future::poll_fn,
+    pin::pin,
+    task::Poll,
+};
 
 use crate::record::{choice, record};
 
@@ -130,4 +135,10 @@ impl std::error::Error for Error {}
 pub(crate) fn guard<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
         .unwrap_or_else(|_| Err(Error::internal("the operation panicked")))
+}
+
+/// Turns a panic in `future` into an `internal` error.
+pub(crate) async fn guarded<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
+    let mut future = pin!(future);
+    poll_fn(|context| guard(|| Ok(future.as_mut().poll(context))).unwrap_or_else(|panic| Poll::Ready(Err(panic)))).await
 }

@@ -173,8 +173,14 @@ pub(crate) const BATCH_BYTES: usize = 256 * KIB;
 pub(crate) const BATCH_ITEMS: usize = 512;
 /// Batches under way to one contact: enough to fill a long link, and 2 MiB of memory.
 pub(crate) const BATCHES_IN_FLIGHT: usize = 8;
-/// Messages encrypted for one contact but not yet at the relay. Olm refuses gaps over 2,000.
+/// Envelopes encrypted for one contact but not yet at the relay. Olm refuses gaps over 2,000.
 pub(crate) const UNRECEIPTED_MESSAGES: u64 = 1000;
+/// Texts share envelopes once this many items wait. Fewer gain little, and each wakes a phone for itself.
+pub(crate) const BUNDLING_FROM: usize = 8;
+/// The items of one envelope. It is part of the protocol, since a receiver refuses more.
+pub(crate) const BUNDLE_ITEMS: usize = 64;
+/// And their data, so that a batch still has many envelopes.
+pub(crate) const BUNDLE_BYTES: usize = 16 * KIB;
 
 /// A thousand key packages, and it still fits a frame.
 #[cfg(feature = "relay")]

@@ -8,7 +8,10 @@ use std::{
 };
 
 use once_cell::sync::OnceCell;
-use tokio::runtime::{Builder, Runtime};
+use tokio::{
+    runtime::{Builder, Runtime},
+    sync::oneshot,
+};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::error::{Error, ErrorCode, Result};
@@ -78,7 +81,14 @@ pub(crate) fn thread(name: &str, work: impl FnOnce() + Send + 'static) -> Result
 
 /// Runs slow, blocking work off the caller's thread.
 pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    get()?.spawn_blocking(work).await.map_err(|_| Error::internal("a background task panicked"))?
+    /// Not generic, or the library would hold a copy of tokio's task for each caller.
+    fn start(work: Box<dyn FnOnce() + Send>) -> Result<()> {
+        get().map(|runtime| drop(runtime.spawn_blocking(work)))
+    }
+
+    let (sender, result) = oneshot::channel();
+    start(Box::new(move || drop(sender.send(work()))))?;
+    result.await.map_err(|_| Error::internal("a background task panicked"))?
 }
 
 /// Runs work that needs tokio, for as long as the caller waits.

@@ -1,8 +1,7 @@
 //! JSON calls, made from the table.
 
 use std::{
-    future::poll_fn,
-    pin::{Pin, pin},
+    pin::Pin,
     task::{Context, Poll, Waker},
 };
 
@@ -14,7 +13,10 @@ use super::{
     json::{self, Empty},
     table::operations,
 };
-use crate::{error::guard, runtime, *};
+use crate::{
+    error::{guard, guarded},
+    runtime, *,
+};
 
 /// A call whose parameters have been read. It does its work when it is polled.
 type Call = Pin<Box<dyn Future<Output = Result<String>> + Send>>;
@@ -65,12 +67,6 @@ operations!(dispatch);
 
 fn unknown(method: &str, advice: &str) -> Error {
     Error::new(ErrorCode::UnknownMethod, format!("this handle has no method `{}`; {advice}", json::shorten(method)))
-}
-
-/// Turns a panic in `future` into an `internal` error.
-pub(crate) async fn guarded<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
-    let mut future = pin!(future);
-    poll_fn(|context| guard(|| Ok(future.as_mut().poll(context))).unwrap_or_else(|panic| Poll::Ready(Err(panic)))).await
 }
 
 pub(crate) fn reply(outcome: Result<String>) -> String {

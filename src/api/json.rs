@@ -18,7 +18,19 @@ pub(super) fn is_nothing<T: 'static>() -> bool {
     TypeId::of::<T>() == TypeId::of::<()>()
 }
 
+#[inline(never)]
 pub(super) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
+    let mut reader = serde_json::Deserializer::from_str(object(json)?);
+    let params = serde_path_to_error::deserialize(&mut reader).map_err(locate)?;
+    reader.end().map_err(|cause| explain(&cause, None)).map(|()| params)
+}
+
+fn locate(cause: serde_path_to_error::Error<serde_json::Error>) -> Error {
+    explain(cause.inner(), Some(cause.path().to_string()).filter(|path| path != "."))
+}
+
+/// The text, if it is within the limits and begins as an object.
+fn object(json: &str) -> Result<&str> {
     if json.len() > JSON_BYTES {
         return Err(Error::new(
             ErrorCode::TooLarge,
@@ -35,11 +47,7 @@ pub(super) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
     if !json.trim_start().starts_with('{') {
         return Err(Error::invalid("the parameters must be a JSON object; for none, give {}"));
     }
-    // Tracking the path costs time, so it is done only for input that has failed.
-    serde_json::from_str(json).map_err(|cause| {
-        let located = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(json)).err();
-        explain(&cause, located.map(|located| located.path().to_string()).filter(|path| path != "."))
-    })
+    Ok(json)
 }
 
 fn is_too_deep(json: &str) -> bool {

@@ -26,6 +26,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result, guard},
+    limits::{BATCH_ITEMS, BUNDLE_ITEMS},
     net::link::{Link, LinkEvent, Slot},
     runtime,
     store::Released,
@@ -34,6 +35,10 @@ use crate::{
 
 /// Inputs that share one transaction at most, which bounds how long the first waits for the last.
 const STEP_INPUTS: usize = 1024;
+/// Mail counts as one input for each this many bytes, so that the events of one transaction fit a queue.
+const INPUT_BYTES: usize = 256;
+/// A receipt counts as this many for each envelope, which may change the status of a whole bundle.
+const RECEIPTED_INPUTS: usize = BUNDLE_ITEMS / 8;
 
 /// What happens between transactions, in its turn among the inputs.
 #[derive(Clone, Copy)]
@@ -73,6 +78,16 @@ pub(super) fn start(account: Account, shared: Arc<Shared>) -> Result<mpsc::Sende
         engine.shared.closed.cancel();
     })?;
     Ok(inputs)
+}
+
+fn weight(input: &Input) -> usize {
+    1 + match input {
+        Input::Link(_, LinkEvent::Mail(mail)) => {
+            mail.envelopes.iter().map(|envelope| envelope.len()).sum::<usize>() / INPUT_BYTES
+        }
+        Input::Link(_, LinkEvent::Receipt(receipt)) => receipt.stored.min(BATCH_ITEMS) * RECEIPTED_INPUTS,
+        _ => 0,
+    }
 }
 
 /// Refuses calls until the account has been opened again, or gives `None` once the client closes.
@@ -130,8 +145,10 @@ impl Engine {
             };
             // A link reads on only as its slots come back, which is after the commit.
             let (mut slots, mut shift) = (Vec::new(), None);
-            let inputs = first.into_iter().chain(queue.try_iter()).take(STEP_INPUTS).map_while(|queued| match queued {
+            let (mut waiting, mut taken) = (first.into_iter().chain(queue.try_iter()), 0);
+            let inputs = std::iter::from_fn(|| match (taken < STEP_INPUTS).then(|| waiting.next())?? {
                 Queued::Input(input, slot) => {
+                    taken += weight(&input);
                     slots.push(slot);
                     Some(input)
                 }

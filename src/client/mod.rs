@@ -33,6 +33,7 @@ mod topics;
 mod world;
 
 use std::{
+    any::Any,
     collections::HashMap,
     sync::{Arc, mpsc},
 };
@@ -53,6 +54,9 @@ use engine::{Queued, Shift};
 use events::{Events, Hub};
 use live::Switchboard;
 use network::follower::LinkId;
+
+type Output = Box<dyn Any + Send>;
+type Work = Box<dyn FnOnce(&mut Account) -> Result<Output> + Send>;
 
 fn refuse<T>(detail: &str) -> Result<T> {
     Err(Error::new(ErrorCode::NotAllowed, detail))
@@ -152,22 +156,29 @@ impl Client {
         &self,
         work: impl FnOnce(&mut Account) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.run_holding((), work).await
+        self.run_holding(None, work).await
     }
 
     /// The same. `held` is dropped once the transaction's frames have left.
     async fn run_holding<T: Send + 'static>(
         &self,
-        held: impl Send + 'static,
+        held: Option<Arc<()>>,
         work: impl FnOnce(&mut Account) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        let reply = self.queue(held, Box::new(move |account| Ok(Box::new(work(account)?))))?;
+        let result = reply.await.unwrap_or_else(|_| Err(Error::closed()))?;
+        result.downcast().map(|result| *result).map_err(|_| Error::internal("a call got another's result"))
+    }
+
+    /// Not generic, or the library would hold a copy of it for each method.
+    fn queue(&self, held: Option<Arc<()>>, work: Work) -> Result<oneshot::Receiver<Result<Output>>> {
         runtime::check_process()?;
         let (sender, reply) = oneshot::channel();
         self.submit(Input::call(work, move |result| {
             drop(held);
             let _ = sender.send(result);
         }))?;
-        reply.await.unwrap_or_else(|_| Err(Error::closed()))
+        Ok(reply)
     }
 
     async fn shift(&self, shift: Shift) -> Result<()> {

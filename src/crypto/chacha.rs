@@ -4,12 +4,8 @@ use chacha20::{
     ChaCha20Legacy,
     cipher::{KeyIvInit, StreamCipher},
 };
-use chacha20poly1305::{
-    ChaCha20Poly1305, KeyInit,
-    aead::{Aead, Payload},
-};
 
-use super::{random, undecryptable};
+use super::{aead::CHACHA20_POLY1305, random, undecryptable};
 use crate::error::{Error, Result};
 
 /// The stream cipher with its 8-byte nonce in front. It authenticates nothing.
@@ -43,9 +39,9 @@ fn apply_stream(key: &[u8], nonce: [u8; 8], input: &[u8]) -> Result<Vec<u8>> {
 }
 
 pub(crate) fn encrypt(key: &[u8; 32], nonce: &[u8; 12], aad: &[u8], msg: &[u8]) -> Result<Vec<u8>> {
-    ChaCha20Poly1305::new(key.into()).encrypt(nonce.into(), Payload { msg, aad }).map_err(Error::internal)
+    CHACHA20_POLY1305.seal(key, *nonce, aad, &[], msg)
 }
 
 pub(crate) fn decrypt(key: &[u8; 32], nonce: &[u8; 12], aad: &[u8], msg: &[u8]) -> Result<Vec<u8>> {
-    ChaCha20Poly1305::new(key.into()).decrypt(nonce.into(), Payload { msg, aad }).map_err(|_| undecryptable())
+    CHACHA20_POLY1305.open(key, *nonce, aad, msg).ok_or_else(undecryptable)
 }

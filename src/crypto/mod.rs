@@ -2,6 +2,7 @@
 //! holds only the ways in which Ixian, xx and hushwire put them together.
 
 pub(crate) mod address;
+mod aead;
 pub(crate) mod aes;
 pub(crate) mod chacha;
 pub(crate) mod child;

@@ -1,15 +1,15 @@
 //! The two ciphers that Ixian stacks on a message, under a pair of session keys. How the nonce and
 //! the ciphertext are laid out is `wire::ixian`'s matter.
 
-use aes_gcm::{Aes256Gcm, KeyInit, aead::Aead};
 use serde::{Deserialize, Serialize};
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use super::{
+    aead::AES_256_GCM,
     aes::{self, AesMode},
     chacha, hash, random, sized, undecryptable,
 };
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// The same two keys serve both directions until the next handshake.
 #[derive(Clone, Serialize, Deserialize, ZeroizeOnDrop)]
@@ -55,15 +55,14 @@ impl SessionKeys {
     /// spixi2: AES-GCM, then ChaCha20-Poly1305 with the associated data.
     pub fn encrypt(&self, nonce: &[u8], aad: &[u8], plaintext: &[u8]) -> Result<Vec<u8>> {
         let (inner, outer) = (MessageKey::derive(&self.aes, nonce), MessageKey::derive(&self.chacha, nonce));
-        let sealed =
-            Aes256Gcm::new((&inner.key).into()).encrypt((&inner.iv).into(), plaintext).map_err(Error::internal)?;
+        let sealed = AES_256_GCM.seal(&inner.key, inner.iv, &[], &[], plaintext)?;
         chacha::encrypt(&outer.key, &outer.iv, aad, &sealed)
     }
 
     pub fn decrypt(&self, nonce: &[u8], aad: &[u8], ciphertext: &[u8]) -> Result<Vec<u8>> {
         let (inner, outer) = (MessageKey::derive(&self.aes, nonce), MessageKey::derive(&self.chacha, nonce));
         let sealed = chacha::decrypt(&outer.key, &outer.iv, aad, ciphertext)?;
-        Aes256Gcm::new((&inner.key).into()).decrypt((&inner.iv).into(), &sealed[..]).map_err(|_| undecryptable())
+        AES_256_GCM.open(&inner.key, inner.iv, &[], &sealed).ok_or_else(undecryptable)
     }
 
     /// spixi1, which has no associated data. No session uses it.

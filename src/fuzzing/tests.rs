@@ -139,6 +139,7 @@ fn records(prover: &Prover, token: Token, relay: &RelayUrl, fact: &Fact) -> Vec<
         packed(&KeysTail { offer: id, pre_key: bytes(), grant: grant() }),
         packed(&EnvelopeTail { public_key: Some(bytes()), ticket: Some(bytes()) }),
         packed(&Inner { item: Some(Item::new(0, "hello", 1)), next_live_key: Some(key.clone()), ..Inner::default() }),
+        packed(&Inner { item: Some(Item::new(0, "b", 2)), earlier: vec![Item::new(0, "a", 1)], ..Inner::default() }),
         packed(&offer),
         packed(&GroupEntry::new("mls".as_bytes().to_vec().into(), id, 1, EntryKind::Commit, &key)),
         packed(&WelcomeEntry { welcome: ByteBuf::from("a"), tree: ByteBuf::from("b") }),

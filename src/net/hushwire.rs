@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::{
     io::{AsyncWriteExt, ReadHalf, WriteHalf},
     sync::Semaphore,
-    time::{Instant, MissedTickBehavior, interval_at, timeout},
+    time::{Instant, MissedTickBehavior, interval_at, sleep_until},
 };
 use tokio_rustls::client::TlsStream;
 use tokio_util::sync::CancellationToken;
@@ -14,6 +14,7 @@ use super::{
     dialler::Dialler,
     link::{Dial, LinkEvent, Outgoing, Pass, Report, Way, Welcome, quote},
     pipes::Pipes,
+    ticks::Ticks,
     tls,
 };
 use crate::{
@@ -73,7 +74,9 @@ pub(super) async fn run(
     let (Opened { reader, writer, generation, file_bytes, .. }, announcer) = started?;
     report(LinkEvent::Up(Welcome { generation, reaches_ixian: announcer.is_some(), file_bytes }), None);
     let pipes = Pipes::new(outgoing.outlet.clone());
-    tokio::try_join!(read(reader, &dial.dialler, pipes, report), write(writer, outgoing, &dial.dialler, announcer))
+    let now = Instant::now().into_std();
+    let pings = || Ticks::new(now, dial.dialler.keep_alive);
+    tokio::try_join!(read(reader, &dial.dialler, pipes, pings(), report), write(writer, outgoing, pings(), announcer))
         .map(drop)
 }
 
@@ -127,6 +130,7 @@ async fn read(
     mut reader: FrameReader<ReadHalf<Stream>>,
     dialler: &Dialler,
     mut pipes: Pipes,
+    mut pings: Ticks,
     report: &impl Report,
 ) -> Result<()> {
     let [mail_slots, receipt_slots] = [UNHANDLED_MAIL, UNHANDLED_RECEIPTS].map(|count| Arc::new(Semaphore::new(count)));
@@ -168,8 +172,16 @@ async fn read(
             report(event, slots.clone().acquire_owned().await.ok());
         }
         // Any byte is a sign of life, so a large frame on a slow link is not taken for a dead one.
-        let dead = |_| Error::network(format!("no answer to a ping within {:?}; the link is dead", dialler.timeout));
-        timeout(dialler.keep_alive + dialler.timeout, reader.fill()).await.map_err(dead)??;
+        let dead_at = Instant::now() + dialler.keep_alive + dialler.timeout;
+        tokio::select! {
+            biased;
+            heard = reader.fill() => heard?,
+            // The timer is set only when a ping is due, so that an idle link has none.
+            () = async { pings.next().await; sleep_until(dead_at).await } => {
+                let detail = format!("no answer to a ping within {:?}; the link is dead", dialler.timeout);
+                return Err(Error::network(detail));
+            }
+        }
     }
 }
 
@@ -184,15 +196,12 @@ fn live_frame(Pass { to, envelope, way }: Pass) -> Option<ClientFrame> {
 async fn write(
     mut writer: WriteHalf<Stream>,
     mut outgoing: Outgoing,
-    dialler: &Dialler,
+    mut pings: Ticks,
     announcer: Option<Announcer>,
 ) -> Result<()> {
     let (mut frames, mut open) = (Vec::new(), true);
-    let [mut pings, mut renewals] = [dialler.keep_alive, RENEWAL].map(|period| {
-        let mut ticks = interval_at(Instant::now() + period, period);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        ticks
-    });
+    let mut renewals = interval_at(Instant::now() + RENEWAL, RENEWAL);
+    renewals.set_missed_tick_behavior(MissedTickBehavior::Delay);
     while open || !outgoing.passes.is_empty() || !outgoing.pipes.is_empty() {
         tokio::select! {
             Some(pass) = outgoing.passes.recv() => frames.extend(live_frame(pass.value)),
@@ -203,7 +212,7 @@ async fn write(
                     outgoing.pipes.close();
                 }
             }
-            _ = pings.tick() => frames.push(ClientFrame::Ping),
+            () = pings.next() => frames.push(ClientFrame::Ping),
             _ = renewals.tick(), if announcer.is_some() => if let Some(announcer) = &announcer {
                 frames.push(announcer.keep_alive().await?);
             },

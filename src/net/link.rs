@@ -16,7 +16,7 @@ use crate::{
         rsa::PrivateKey,
         seal::Key,
     },
-    error::{Error, Result},
+    error::{Error, Result, guarded},
     limits::PIPE_QUEUE_BYTES,
     record::Bytes,
     runtime,
@@ -190,7 +190,8 @@ impl Link {
                 }
             };
             tokio::select! {
-                ended = run => if let (Err(failure), false) = (ended, closed.is_cancelled()) {
+                // A timer whose thread cannot start panics, and the link must still say that it is down.
+                ended = guarded(run) => if let (Err(failure), false) = (ended, closed.is_cancelled()) {
                     report(LinkEvent::Down(failure.at(format_args!("relay {}", dial.url.authority()))), None);
                 },
                 () = async { closed.cancelled().await; sleep(LINGER).await } => {}

@@ -9,5 +9,6 @@ mod ixian;
 pub(crate) mod link;
 pub(crate) mod pipes;
 mod push;
+mod ticks;
 pub(crate) mod tls;
 pub(crate) mod visit;

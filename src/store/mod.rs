@@ -13,7 +13,6 @@ use std::{
 
 use rusqlite::{Connection, OptionalExtension, Params, Row, params_from_iter, types::Value};
 use serde::{Serialize, de::DeserializeOwned};
-use zeroize::Zeroizing;
 
 use crate::{
     crypto::seal::Key,
@@ -88,7 +87,7 @@ impl Keys {
 
     /// For a row that is known by its tag.
     pub fn seal_at(&self, column: Column, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        self.seal_packed(column, row, &Zeroizing::new(pack::encode(value)?))
+        self.seal_packed(column, row, &Bytes::from(pack::encode(value)?))
     }
 
     fn seal_packed(&self, column: Column, row: &[u8], packed: &[u8]) -> Result<Vec<u8>> {
@@ -266,7 +265,7 @@ impl Store {
     }
 
     pub fn put_setting(&self, name: &[&[u8]], value: &impl Serialize) -> Result<()> {
-        self.put_packed_setting(name, &Zeroizing::new(pack::encode(value)?))
+        self.put_packed_setting(name, &Bytes::from(pack::encode(value)?))
     }
 
     pub fn put_packed_setting(&self, name: &[&[u8]], packed: &[u8]) -> Result<()> {

@@ -11,8 +11,11 @@ const MAX_DEPTH: usize = 32;
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(512);
-    rmp_serde::encode::write_named(&mut bytes, value).map_err(Error::internal)?;
-    Ok(bytes)
+    append(&mut bytes, value).map(|()| bytes)
+}
+
+pub(crate) fn append(bytes: &mut Vec<u8>, value: &impl Serialize) -> Result<()> {
+    rmp_serde::encode::write_named(bytes, value).map_err(Error::internal)
 }
 
 /// The error quotes nothing of the input.

@@ -149,7 +149,7 @@ impl From<Mark> for (u64, u64) {
 pub(crate) struct Inner {
     /// A hash of the envelope's sender, recipient and id.
     pub binding: Id,
-    /// All that the sender has sent, this item included.
+    /// All that the sender has sent, these items included.
     pub sent: Mark,
     /// All that it has received and stored.
     pub received: Mark,
@@ -161,12 +161,21 @@ pub(crate) struct Inner {
     pub probe: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub item: Option<Item>,
+    /// Those that come right before it and share its envelope, the oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<Item>,
     /// The number of the live key that the sender uses, and of the newest that it has from the recipient.
     #[serde(default, skip_serializing_if = "is_default")]
     pub live_keys: (u32, u32),
     /// The one that it will use next, until the recipient has confirmed it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub next_live_key: Option<Key>,
+}
+
+impl Inner {
+    pub fn items(&self) -> impl Iterator<Item = &Item> {
+        self.earlier.iter().chain(&self.item)
+    }
 }
 
 /// One thing delivered once and in order: a SpixiMessage's fields, and what Ixian has no room for.

@@ -97,5 +97,5 @@ pub(in crate::client) async fn send(
         let data = make(&gates(account, &to)?)?;
         send_from_account(account, &to, code, &data)
     };
-    client.run_holding(detour, work).await
+    client.run_holding(Some(detour), work).await
 }

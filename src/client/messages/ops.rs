@@ -127,7 +127,7 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
         return Err(Error::invalid(ONLY_CHANNELS));
     }
     let (address, _) = parse_contact(&conversation).map_err(|failure| failure.at("conversation"))?;
-    let conversation = address.to_string();
+    let conversation = account.sessions.name(&address);
     let id = match &idempotency_key {
         Some(key) => keyed_id(account, &conversation, key)?,
         None => new_id(),
@@ -146,7 +146,7 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
         if in_room { rooms::rules::channel_for(account, &address, subchannel)? } else { subchannel.unwrap_or(0) };
     let reply_to = find_reply_target(account, &conversation, reply_to)?;
 
-    let (sent_at, sender) = (account.now.unix_ms, account.keys.address.to_string());
+    let (sent_at, sender) = (account.now.unix_ms, account.sessions.name(&account.keys.address));
     let item = Item {
         id,
         code: code::CHAT,

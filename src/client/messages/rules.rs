@@ -135,8 +135,8 @@ pub(super) fn receive_text(
 ) -> Result<()> {
     let body = Body {
         id: item.id,
-        conversation: with.to_string(),
-        sender: author.to_string(),
+        conversation: account.sessions.name(with),
+        sender: account.sessions.name(author),
         // Spixi has no limit, and its user would not learn that a text was dropped.
         text: clipped(&item.data, TEXT_BYTES),
         sent_at: item.sent_at.min(MAX_JSON_INTEGER),

@@ -36,6 +36,8 @@ const STEP_INTERVAL: Duration = Duration::from_secs(10);
 #[derive(Default)]
 pub(crate) struct Sessions {
     peers: HashMap<Address, Peer>,
+    /// Addresses as text, which takes as long to make as storing a message does.
+    names: HashMap<Address, String>,
     changed: BTreeSet<Address>,
     changes: u64,
     notices: Vec<Notice>,
@@ -51,6 +53,13 @@ pub(crate) struct Sessions {
 impl Sessions {
     pub fn changes(&self) -> u64 {
         self.changes
+    }
+
+    pub fn name(&mut self, address: &Address) -> String {
+        if self.names.len() > CACHED_PEERS {
+            self.names.clear();
+        }
+        self.names.entry(*address).or_insert_with(|| address.to_string()).clone()
     }
 
     /// The peers that this transaction has changed.

@@ -173,7 +173,7 @@ impl Peer {
     /// Deposits the unanswered steps again, byte for byte, in case the relay has lost them.
     pub(super) fn repeat_handshake(&mut self, cx: &mut Context<'_>) -> Result<()> {
         let steps: Vec<Bytes> = self.open_steps().cloned().collect();
-        steps.iter().try_for_each(|envelope| self.post(envelope, None, None, cx))
+        steps.iter().try_for_each(|envelope| self.post(envelope, None, Vec::new(), cx))
     }
 
     pub(super) fn on_accept(&mut self, accept: &Accept<'_>, cx: &mut Context<'_>) -> Result<()> {

@@ -20,7 +20,7 @@ use crate::{
             stream::{Encryption, KIND_INFO, StreamMessage},
         },
         link::url::RelayUrl,
-        peer::{EnvelopeTail, Inner, RequestTail, decode_tail, is_hushwire},
+        peer::{EnvelopeTail, Inner, Item, RequestTail, decode_tail, is_hushwire},
     },
 };
 
@@ -242,7 +242,7 @@ fn forgotten_contact(account: &mut Account, envelope: &StreamMessage) -> Result<
 
 impl Peer {
     fn on_message(&mut self, envelope: &StreamMessage, cx: &mut Context<'_>) -> Result<()> {
-        let by_id = Sighting::new(cx.store, &self.address, &envelope.id);
+        let by_id = || Sighting::new(cx.store, &self.address, &envelope.id);
         // An item that came too early must be able to come again under its id.
         let by_bytes = || Sighting::new(cx.store, &self.address, &envelope.data);
 
@@ -256,7 +256,7 @@ impl Peer {
             Ok(opened) => opened,
             Err(Unopened::Reflected) => return dropped("it is our own, sent back"),
             Err(Unopened::Malformed) => return dropped("its content is malformed"),
-            Err(_) if by_id.is_known(cx.store)? || by_bytes().is_known(cx.store)? => return dropped("a repeat"),
+            Err(_) if by_id().is_known(cx.store)? || by_bytes().is_known(cx.store)? => return dropped("a repeat"),
             Err(_) => {
                 self.suspect(cx);
                 return dropped("it does not open");
@@ -264,13 +264,24 @@ impl Peer {
         };
 
         self.heard += 1;
-        let has_item = inner.item.is_some();
-        let (is_new, forked) = match arrival {
-            Arrival::InOrder => (by_id.record(cx.store)?, false),
-            Arrival::Old if has_item => (false, !by_id.is_known(cx.store)?),
-            Arrival::Old | Arrival::Early => (by_bytes().record(cx.store).map(|_| false)?, false),
-            Arrival::Forked => (false, true),
-        };
+        let sighting = |item: &Item| Sighting::new(cx.store, &self.address, &item.id[..]);
+        let (mut are_new, mut forked) = (Vec::new(), arrival == Arrival::Forked);
+        match (arrival, &inner.item) {
+            (Arrival::InOrder { old }, Some(_)) => {
+                are_new.resize(old, false);
+                for item in inner.items().skip(old) {
+                    are_new.push(sighting(item).record(cx.store)?);
+                }
+            }
+            (Arrival::InOrder { .. }, None) => drop(by_id().record(cx.store)?),
+            (Arrival::Old, Some(_)) => {
+                for item in inner.items() {
+                    forked |= !sighting(item).is_known(cx.store)?;
+                }
+            }
+            (Arrival::Old | Arrival::Early, _) => drop(by_bytes().record(cx.store)?),
+            (Arrival::Forked, _) => {}
+        }
         if is_current && self.previous.take().is_some() {
             // Whatever failed to open was under the keys that this session has replaced.
             self.needs_healing = false;
@@ -279,9 +290,8 @@ impl Peer {
         if forked || (is_current && !self.on_acknowledgement(&inner, cx)?) {
             self.suspect(cx);
         }
-        if let Some(item) = inner.item.filter(|_| is_new) {
-            cx.notices.push(Notice::Received(self.address, item));
-        }
+        let items = inner.earlier.into_iter().chain(inner.item).zip(are_new).filter(|(_, is_new)| *is_new);
+        cx.notices.extend(items.map(|(item, _)| Notice::Received(self.address, item)));
         Ok(())
     }
 

@@ -75,7 +75,7 @@ impl LiveKeys {
 }
 
 fn ends_session(inner: &Inner) -> bool {
-    inner.item.as_ref().is_some_and(|item| item.code == code::APP_END)
+    inner.items().any(|item| item.code == code::APP_END)
 }
 
 /// A live frame that has been opened.

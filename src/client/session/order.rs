@@ -22,9 +22,9 @@ pub(super) struct Order {
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Arrival {
-    /// The next item, or no item at all.
-    InOrder,
-    /// Its number has been taken already.
+    /// It has the next item, or no item at all. This many at its start have been taken already.
+    InOrder { old: usize },
+    /// Its numbers have been taken already.
     Old,
     /// Something before it is missing. It will come again.
     Early,
@@ -56,30 +56,32 @@ impl Order {
         self.sent.count - self.acked.count
     }
 
-    /// The next record to send. Each carries the acknowledgement.
-    pub fn outgoing(&mut self, item: Option<(u64, Item)>) -> Inner {
-        if let Some((row, item)) = &item {
-            (self.sent, self.cursor) = (self.sent.then(&item.id), *row);
+    /// The next record to send, of items with their rows. Each carries the acknowledgement.
+    pub fn outgoing(&mut self, items: impl IntoIterator<Item = (u64, Item)>) -> Inner {
+        let mut earlier = Vec::new();
+        for (row, item) in items {
+            (self.sent, self.cursor) = (self.sent.then(&item.id), row);
+            earlier.push(item);
         }
         self.owes_ack = false;
-        let resend = std::mem::take(&mut self.owes_resend);
-        Inner { sent: self.sent, received: self.received, resend, item: item.map(|(_, item)| item), ..Inner::default() }
+        let (resend, item) = (std::mem::take(&mut self.owes_resend), earlier.pop());
+        Inner { sent: self.sent, received: self.received, resend, item, earlier, ..Inner::default() }
     }
 
+    /// Items that go again may be bundled differently, so a record can begin with some that are here.
     pub fn incoming(&mut self, inner: &Inner) -> Arrival {
         self.owes_ack |= inner.probe || inner.item.is_some();
-        let expected = inner.item.as_ref().map_or(self.received, |item| self.received.then(&item.id));
-        if inner.sent.count > expected.count {
+        let new = inner.sent.count.checked_sub(self.received.count).filter(|&new| new > 0 || inner.item.is_none());
+        let Some(new) = new else { return Arrival::Old };
+        let Some(old) = usize::try_from(new).ok().and_then(|new| inner.items().count().checked_sub(new)) else {
             self.owes_resend |= self.asked_at.replace(self.received.count) != Some(self.received.count) || inner.probe;
-            Arrival::Early
-        } else if inner.sent.count < expected.count {
-            Arrival::Old
-        } else if inner.sent == expected {
-            self.received = expected;
-            Arrival::InOrder
-        } else {
-            Arrival::Forked
+            return Arrival::Early;
+        };
+        if inner.sent != inner.items().skip(old).fold(self.received, |mark, item| mark.then(&item.id)) {
+            return Arrival::Forked;
         }
+        self.received = inner.sent;
+        Arrival::InOrder { old }
     }
 
     /// The outbox up to `row`, which ends at `mark`, is acknowledged.

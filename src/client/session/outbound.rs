@@ -12,9 +12,13 @@ use super::{
 use crate::{
     client::account::Now,
     error::Result,
-    limits::{BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, LIVE_WINDOW_ITEMS, UNRECEIPTED_MESSAGES},
+    limits::{
+        BATCH_BYTES, BATCH_ITEMS, BATCHES_IN_FLIGHT, BUNDLE_BYTES, BUNDLE_ITEMS, BUNDLING_FROM, LIVE_WINDOW_ITEMS,
+        UNRECEIPTED_MESSAGES,
+    },
     store::Store,
     wire::{
+        ixian::spixi::code,
         link::{Deposit, Generation, Parcel, wake::mark_of},
         peer::{EnvelopeTail, Id, Inner, Item, encode_tail},
     },
@@ -61,7 +65,7 @@ pub(crate) struct Due {
 }
 
 /// The parcels of one deposit.
-pub(crate) struct Batch(Vec<(u64, Option<Tracked>)>);
+pub(crate) struct Batch(Vec<(u64, Vec<Tracked>)>);
 
 impl Batch {
     pub fn last_row(&self) -> u64 {
@@ -71,6 +75,16 @@ impl Batch {
     pub fn is_all_of(&self, count: usize) -> bool {
         count >= self.0.len()
     }
+}
+
+/// How many from the start share an envelope, and so its step of the ratchet: the texts that fit, or else one item.
+fn bundle_length(entries: &[(u64, Entry)]) -> usize {
+    let mut bytes = 0;
+    let fits = |(_, entry): &&(u64, Entry)| {
+        bytes += entry.item.data.len();
+        entry.item.code == code::CHAT && bytes <= BUNDLE_BYTES
+    };
+    entries.iter().take(BUNDLE_ITEMS).take_while(fits).count().max(1)
 }
 
 impl Peer {
@@ -119,30 +133,25 @@ impl Peer {
         &mut self,
         envelope: &[u8],
         wakes: Option<&Id>,
-        tracked: Option<Tracked>,
+        mut tracked: Vec<Tracked>,
         cx: &Context<'_>,
     ) -> Result<()> {
         let parcel = Parcel { bytes: envelope.to_vec().into(), wake: wakes.is_some(), mark: wakes.map(mark_of) };
-        sql::push_parcel(cx.store, self, &StoredParcel { parcel, tracked })
+        sql::push_parcel(cx.store, self, &StoredParcel { parcel, tracked: tracked.pop(), earlier: tracked })
     }
 
     pub(super) fn post_step(&mut self, envelope: &[u8], id: &Id, cx: &Context<'_>) -> Result<()> {
         self.wait = Wait::starting(cx.now);
-        self.post(envelope, Some(id), None, cx)
+        self.post(envelope, Some(id), Vec::new(), cx)
     }
 
-    fn post_sealed(
-        &mut self,
-        inner: Inner,
-        tracked: Option<Tracked>,
-        with_ticket: bool,
-        cx: &Context<'_>,
-    ) -> Result<()> {
+    fn post_sealed(&mut self, inner: Inner, tracked: Vec<Tracked>, with_ticket: bool, cx: &Context<'_>) -> Result<()> {
         let Some(session) = &mut self.session else { return Ok(()) };
         let tail = with_ticket.then(|| encode_tail(&EnvelopeTail { public_key: None, ticket: self.ticket.clone() }));
         let tail = tail.transpose()?.unwrap_or_default();
         let envelope = session.seal([cx.keys.address, self.address], inner, tail, cx.now.unix_ms)?;
-        self.post(&envelope.encode(), tracked.as_ref().map(|message| &message.id), tracked, cx)
+        let wakes = tracked.last().map(|message| message.id);
+        self.post(&envelope.encode(), wakes.as_ref(), tracked, cx)
     }
 
     /// Encrypts as much of the outbox as may be under way, or else the acknowledgement that is owed.
@@ -156,15 +165,23 @@ impl Peer {
         } else {
             UNRECEIPTED_MESSAGES.saturating_sub(self.parcels).min(self.queued.saturating_sub(order.outstanding()))
         };
+        let may_bundle = !self.is_live();
         let Some(session) = &mut self.session else { return Ok(()) };
-        let (order, mut records, mut bytes) = (&mut session.order, Vec::new(), 0);
+        let (order, mut entries, mut bytes) = (&mut session.order, Vec::new(), 0);
         sql::scan_outbox(cx.store, self.row, order.cursor, room, |row, entry| {
             bytes += entry.item.data.len();
-            records.push((entry.tracked(), order.outgoing(Some((row, entry.item)))));
+            entries.push((row, entry));
             Ok(bytes < BATCH_BYTES * BATCHES_IN_FLIGHT)
         })?;
+        let bundles = may_bundle && entries.len() >= BUNDLING_FROM;
+        let (mut entries, mut records) = (entries.into_iter(), Vec::new());
+        while entries.len() > 0 {
+            let count = if bundles { bundle_length(entries.as_slice()) } else { 1 };
+            let tracked = entries.as_slice()[..count].iter().filter_map(|(_, entry)| entry.tracked()).collect();
+            records.push((tracked, order.outgoing(entries.by_ref().take(count).map(|(row, entry)| (row, entry.item)))));
+        }
         if order.owes_answer() {
-            records.push((None, order.outgoing(None)));
+            records.push((Vec::new(), order.outgoing(None)));
         }
         // One ticket in a row of items is enough, and an acknowledgement needs none.
         records.into_iter().enumerate().try_for_each(|(index, (tracked, inner))| {
@@ -179,7 +196,7 @@ impl Peer {
         self.repeat_handshake(cx)?;
         let Some(session) = &mut self.session else { return Ok(()) };
         let probe = Inner { probe: true, ..session.order.outgoing(None) };
-        self.post_sealed(probe, None, true, cx)
+        self.post_sealed(probe, Vec::new(), true, cx)
     }
 
     pub(super) fn deposit(&self, store: &Store, id: u64, after: u64) -> Result<Option<(Deposit, Batch)>> {
@@ -188,7 +205,7 @@ impl Peer {
         sql::scan_parcels(store, self.row, after, |row, stored| {
             bytes += stored.parcel.bytes.len();
             deposit.envelopes.push(stored.parcel);
-            batch.0.push((row, stored.tracked));
+            batch.0.push((row, stored.earlier.into_iter().chain(stored.tracked).collect()));
             Ok(bytes < BATCH_BYTES && batch.0.len() < BATCH_ITEMS)
         })?;
         Ok((!batch.0.is_empty()).then_some((deposit, batch)))
@@ -209,7 +226,7 @@ impl Peer {
             cx.notices.push(Notice::Progress(
                 self.address,
                 Progress::Sent,
-                stored.iter().filter_map(|(_, tracked)| *tracked).collect(),
+                stored.iter().flat_map(|(_, tracked)| tracked).copied().collect(),
             ));
         }
         Ok(())

@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use vodozemac::olm::{self, OlmMessage, SessionPickle};
-use zeroize::Zeroizing;
 
 use super::{line::LiveKeys, order::Order};
 use crate::{
     crypto::{address::Address, hash, spixi::SessionKeys},
     error::{Error, Result},
+    limits::BUNDLE_ITEMS,
     record::Bytes,
     wire::{
         ixian::{
@@ -89,7 +89,7 @@ impl Session {
         inner.binding = binding(&sender, &recipient, &id[..]);
         self.live.outgoing(&mut inner, unix_ms);
         let (kind, ciphertext) =
-            self.olm.encrypt(Zeroizing::new(pack::encode(&inner)?)).map_err(Error::internal)?.to_parts();
+            self.olm.encrypt(&*Bytes::from(pack::encode(&inner)?)).map_err(Error::internal)?.to_parts();
         let data = [&tail_digest(&tail)[..], &[self.is_requester.into(), kind as u8], &ciphertext].concat();
         let data = SpixiMessage::new(code::RATCHET, &data).encode();
         let envelope = StreamMessage::new(&id[..], KIND_DATA, sender, recipient, data, unix_ms / 1000);
@@ -109,11 +109,11 @@ impl Session {
             return Err(Unopened::Reflected);
         }
         let message = OlmMessage::from_parts((*kind).into(), ciphertext).map_err(|_| Unopened::Malformed)?;
-        let plaintext = Zeroizing::new(self.olm.decrypt(&message).map_err(|_| Unopened::NoKey)?);
+        let plaintext = Bytes::from(self.olm.decrypt(&message).map_err(|_| Unopened::NoKey)?);
         let inner: Inner = pack::decode(&plaintext).map_err(|_| Unopened::Malformed)?;
         let bound = inner.binding == binding(&envelope.sender, &envelope.recipient, &envelope.id)
             && inner.item.as_ref().is_none_or(|item| item.id[..] == envelope.id);
-        if !bound {
+        if !bound || inner.earlier.len() >= if inner.item.is_some() { BUNDLE_ITEMS } else { 1 } {
             return Err(Unopened::Malformed);
         }
         if self.live.incoming(&inner) {

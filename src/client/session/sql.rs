@@ -166,7 +166,10 @@ pub(super) fn clear_outbox(store: &Store, peer: &mut Peer) -> Result<Vec<Tracked
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredParcel {
     pub parcel: Parcel,
+    /// The last message in it, and those before.
     pub tracked: Option<Tracked>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<Tracked>,
 }
 
 pub(super) fn push_parcel(store: &Store, peer: &mut Peer, parcel: &StoredParcel) -> Result<()> {

@@ -144,6 +144,7 @@ impl World {
                 private_key: Some(testing::private_key(who)),
                 wallet: None,
                 password: None,
+                open_if_exists: false,
             };
             let account = identity::ops::create_account(params, &CancellationToken::new()).unwrap();
             world.users.push(User {

@@ -13,6 +13,7 @@ use super::{
 use crate::{
     client::{account::SKIPS_SYNC, channels, groups, messages::MessageStatus},
     error::ErrorCode,
+    limits::BUNDLING_FROM,
 };
 
 const USERS: usize = 5;
@@ -99,8 +100,13 @@ impl Simulation {
                 let pairs = [(ANN, 1 + who % (USERS - 1)), (BEN, CY)];
                 let (one, other) = pairs[rng.usize(..2)];
                 let (from, to) = if rng.bool() { (one, other) } else { (other, one) };
-                let to = world.address(to);
-                self.say(from, to);
+                let (to, is_burst) = (world.address(to), rng.u8(..12) == 0);
+                if !is_burst {
+                    return self.say(from, to);
+                }
+                // They pile up until the link is back, and then share envelopes.
+                world.cut_link(from);
+                (0..=BUNDLING_FROM).for_each(|_| self.say(from, to.clone()));
             }
             18..28 => self.say(member, self.group.clone()),
             28..34 => self.say(member, self.channel.clone()),

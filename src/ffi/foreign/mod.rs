@@ -6,9 +6,9 @@ mod methods;
 
 use std::{
     future::poll_fn,
-    pin::pin,
+    pin::{Pin, pin},
     sync::Arc,
-    task::{Context, Wake, Waker},
+    task::{Context, Poll, Wake, Waker},
 };
 
 use tokio_util::sync::CancellationToken;
@@ -18,7 +18,7 @@ use crate::{
         callbacks::{self, CallbackThread},
         dispatch, handles,
     },
-    error::{Error, ErrorCode, Result, guard},
+    error::{Error, ErrorCode, Result, guard, guarded},
 };
 
 /// What a call throws. UniFFI can throw only an enum or an object, so this has one case.
@@ -60,23 +60,42 @@ impl Wake for ForeignWaker {
     }
 }
 
-/// A call that is cancelled before it starts does nothing, and a result that is ready beats a cancellation.
-async fn exported<T>(
+async fn exported<T: Send>(
     cancellation: Option<Arc<Cancellation>>,
-    future: impl Future<Output = Result<T>>,
+    future: impl Future<Output = Result<T>> + Send,
 ) -> Result<T, CoreError> {
-    let cancellable = async {
-        match cancellation {
-            Some(token) => token.0.run_until_cancelled(future).await.unwrap_or_else(|| Err(Error::cancelled())),
-            None => future.await,
-        }
-    };
-    let (thread, mut future) = (callbacks::thread()?, pin!(dispatch::guarded(cancellable)));
-    let poll = |context: &mut Context<'_>| {
-        let waker = Arc::new(ForeignWaker(context.waker().clone(), thread)).into();
-        future.as_mut().poll(&mut Context::from_waker(&waker))
-    };
-    Ok(poll_fn(poll).await?)
+    let (mut future, mut output) = (pin!(future), None);
+    let mut poll = |context: &mut Context<'_>| future.as_mut().poll(context).map_ok(|value| output = Some(value));
+    drive(cancellation, &mut poll).await?;
+    output.ok_or_else(|| Error::internal("a call ended without its result").into())
+}
+
+type Polling<'a> = &'a mut (dyn FnMut(&mut Context<'_>) -> Poll<Result<()>> + Send);
+
+/// A call that is cancelled before it starts does nothing, and a result that is ready beats a cancellation.
+///
+/// Boxed and not generic, or the library would hold a copy of it for each method.
+#[inline(never)]
+fn drive(
+    cancellation: Option<Arc<Cancellation>>,
+    call: Polling<'_>,
+) -> Pin<Box<dyn Future<Output = Result<()>> + Send + '_>> {
+    Box::pin(async move {
+        let cancellable = async {
+            match cancellation {
+                Some(token) => {
+                    token.0.run_until_cancelled(poll_fn(call)).await.unwrap_or_else(|| Err(Error::cancelled()))
+                }
+                None => poll_fn(call).await,
+            }
+        };
+        let (thread, mut future) = (callbacks::thread()?, pin!(guarded(cancellable)));
+        let poll = |context: &mut Context<'_>| {
+            let waker = Arc::new(ForeignWaker(context.waker().clone(), thread)).into();
+            future.as_mut().poll(&mut Context::from_waker(&waker))
+        };
+        poll_fn(poll).await
+    })
 }
 
 /// These languages keep a listener alive themselves, so unlike `handle.close` this waits for none. Nor

@@ -18,11 +18,13 @@ pub(crate) struct FrameReader<R> {
     stream: R,
     buffer: Vec<u8>,
     start: usize,
+    /// The last frame was large. So is the next as a rule, and growing anew for each costs more than decrypting it.
+    keeps_room: bool,
 }
 
 impl<R: AsyncRead + Unpin> FrameReader<R> {
     pub fn new(stream: R) -> Self {
-        Self { stream, buffer: Vec::new(), start: 0 }
+        Self { stream, buffer: Vec::new(), start: 0, keeps_room: false }
     }
 
     /// The next frame that has arrived whole. Frames of a kind that we do not know are skipped.
@@ -36,6 +38,7 @@ impl<R: AsyncRead + Unpin> FrameReader<R> {
             }
             let Some(body) = rest.get(..length) else { break };
             self.start += 4 + length;
+            self.keeps_room = length > READ_BYTES;
             match pack::decode(body) {
                 Ok(frame) => return Ok(Some(frame)),
                 Err(_) if is_unknown_kind::<T>(body) => tracing::debug!("skipped a frame of an unknown kind"),
@@ -53,7 +56,7 @@ impl<R: AsyncRead + Unpin> FrameReader<R> {
     /// Waits for more bytes. It loses nothing when cancelled.
     pub async fn fill(&mut self) -> Result<()> {
         self.buffer.drain(..std::mem::take(&mut self.start));
-        if self.buffer.is_empty() {
+        if self.buffer.is_empty() && !self.keeps_room {
             self.buffer.shrink_to(READ_BYTES);
         }
         self.buffer.reserve(if self.buffer.is_empty() { 2048 } else { READ_BYTES });
@@ -104,11 +107,13 @@ fn is_unknown_kind<T: DeserializeOwned>(body: &[u8]) -> bool {
 }
 
 pub(crate) fn encode<T: Serialize>(frames: &[T]) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
+    let mut bytes = Vec::with_capacity(1024);
     for frame in frames {
-        let body = pack::encode(frame)?;
-        bytes.extend(u32::try_from(body.len()).map_err(Error::internal)?.to_be_bytes());
-        bytes.extend(body);
+        let start = bytes.len();
+        bytes.extend([0; 4]);
+        pack::append(&mut bytes, frame)?;
+        let length = u32::try_from(bytes.len() - start - 4).map_err(Error::internal)?;
+        bytes[start..start + 4].copy_from_slice(&length.to_be_bytes());
     }
     Ok(bytes)
 }

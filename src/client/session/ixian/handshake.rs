@@ -210,7 +210,7 @@ impl Peer {
                 self.acknowledgement(id, 0, cx).with_rsa2(&key)?.signed(cx.keys.rsa()?)?.encode().into()
             }
         };
-        self.post(&envelope, None, None, cx)?;
+        self.post(&envelope, None, Vec::new(), cx)?;
         let ixian = self.ixian()?;
         ixian.early_acks.insert(number, envelope);
         ixian.stranger_acks = ixian.stranger_acks.saturating_add(1);

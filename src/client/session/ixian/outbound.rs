@@ -41,7 +41,7 @@ impl Peer {
 
     pub(super) fn acknowledge(&mut self, keys: &SessionKeys, id: &[u8], channel: i32, cx: &Context<'_>) -> Result<()> {
         let envelope = self.acknowledgement(id, channel, cx).with_marked_spixi2(&cx.keys.nonce_mark(), keys)?;
-        self.post(&envelope.encode(), None, None, cx)
+        self.post(&envelope.encode(), None, Vec::new(), cx)
     }
 
     /// Whether the outbox can leave in Ixian's way.

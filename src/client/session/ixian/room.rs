@@ -52,7 +52,7 @@ impl Peer {
         let data = SpixiMessage { channel, ..SpixiMessage::new(code, data) }.encode();
         let seconds = cx.now.unix_ms / 1000;
         let envelope = StreamMessage::new(&new_id()[..], KIND_INFO, cx.keys.address, self.address, data, seconds);
-        self.post(&StreamMessage { wants_ack: false, ..envelope }.encode(), None, None, cx)
+        self.post(&StreamMessage { wants_ack: false, ..envelope }.encode(), None, Vec::new(), cx)
     }
 
     /// What the bot says, or passes on from a member.

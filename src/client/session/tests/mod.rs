@@ -1,4 +1,5 @@
 mod attacks;
+mod bundles;
 mod delivery;
 mod handshake;
 mod healing;
