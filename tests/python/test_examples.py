@@ -47,6 +47,7 @@ def test_the_service_and_its_client(run, root, tmp_path, monkeypatch):
         ("docs/swift.md", "swift/Sources/quickstart/main.swift", "import Foundation"),
         ("docs/kotlin.md", "kotlin/src/main/kotlin/Quickstart.kt", "import hushwire"),
         ("docs/cpp.md", "cpp/quickstart.cpp", "#include"),
+        ("docs/rust.md", "quickstart.rs", "use hushwire"),
         ("docs/android.md", "android/StoreKey.kt", "private const"),
         ("docs/android.md", "android/FetchJob.kt", "/**"),
     ],
