@@ -6,6 +6,7 @@ import statistics
 import time
 from pathlib import Path
 
+import harness
 from floor import COPY_MIB
 from harness import FILE_MIB, MIB, require
 from programs import Client, introduce
@@ -19,6 +20,7 @@ def rates(ann: Client, ben: Client, root: Path, size_mib: int) -> tuple[float, f
     target.unlink(missing_ok=True)
     os.sync()
     time.sleep(0.2)
+    harness.warm_memory(4 * size_mib)
 
     transfer = ann.call("files.send", conversation=ben.address, path=str(source))["id"]
     ben.event("file.offered")
