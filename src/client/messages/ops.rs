@@ -126,7 +126,10 @@ pub(crate) fn send(account: &mut Account, params: SendParams) -> Result<Queued> 
     if as_admin {
         return Err(Error::invalid(ONLY_CHANNELS));
     }
-    let (address, _) = parse_contact(&conversation).map_err(|failure| failure.at("conversation"))?;
+    let address = match account.sessions.named(&conversation) {
+        Some(address) => address,
+        None => parse_contact(&conversation).map_err(|failure| failure.at("conversation"))?.0,
+    };
     let conversation = account.sessions.name(&address);
     let id = match &idempotency_key {
         Some(key) => keyed_id(account, &conversation, key)?,

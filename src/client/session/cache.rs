@@ -62,6 +62,11 @@ impl Sessions {
         self.names.entry(*address).or_insert_with(|| address.to_string()).clone()
     }
 
+    /// The address that has lately been given this name.
+    pub fn named(&self, text: &str) -> Option<Address> {
+        self.names.iter().find_map(|(address, name)| (name == text).then_some(*address))
+    }
+
     /// The peers that this transaction has changed.
     pub fn changed(&self) -> impl Iterator<Item = Address> {
         self.changed.iter().copied()
